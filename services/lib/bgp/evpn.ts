@@ -1,0 +1,104 @@
+/**
+ * EVPN NLRI as bytes (RFC 7432 section 7, RFC 9136 section 3.1). Every function takes the place of the type byte.
+ *
+ * A route's key is its type, its RD, and one further span. What lies outside (labels, the gateway address, the ESI of
+ * types 2 and 5) may change while the route stays the same route.
+ */
+
+import { hashBytes, mix, sameBytes } from '../bytes/bytes.ts';
+
+export const RouteType = { autoDiscovery: 1, macIp: 2, multicast: 3, segment: 4, prefix: 5 } as const;
+
+/** Where fields begin, counted from the type byte. */
+export const RD_AT = 2;
+export const AFTER_RD = 10;
+export const AFTER_ESI = 20;
+export const MAC_AT = 25;
+export const MAC_IP_LENGTH_AT = 31;
+const PREFIX_LENGTH_AT = 24;
+const IPV4_PREFIX_ROUTE_BYTES = 36;
+const IPV6_PREFIX_ROUTE_BYTES = 60;
+export const LABEL_BYTES = 3;
+
+export function evpnNlriBytes(bytes: Uint8Array, at: number): number {
+  return 2 + bytes[at + 1];
+}
+
+export function isKnownRouteType(type: number): boolean {
+  return type >= RouteType.autoDiscovery && type <= RouteType.prefix;
+}
+
+function keyStart(type: number): number {
+  return type === RouteType.macIp || type === RouteType.prefix ? AFTER_ESI : AFTER_RD;
+}
+
+/** Where an address that follows its length in bits ends, or 0 if the length is none of an address. */
+function addressEnd(bytes: Uint8Array, at: number, lengthAt: number): number {
+  const bits = bytes[at + lengthAt];
+  return bits === 32 || bits === 128 ? lengthAt + 1 + bits / 8 : 0;
+}
+
+/** Where the key ends, counted from the type byte, or 0 if the fields that say so are wrong. */
+function keyEnd(bytes: Uint8Array, at: number): number {
+  switch (bytes[at]) {
+    case RouteType.autoDiscovery:
+      return AFTER_ESI + 4;
+    case RouteType.macIp:
+      if (bytes[at + MAC_AT - 1] !== 48) return 0;
+      return bytes[at + MAC_IP_LENGTH_AT] === 0 ? MAC_IP_LENGTH_AT + 1 : addressEnd(bytes, at, MAC_IP_LENGTH_AT);
+    case RouteType.multicast:
+      return addressEnd(bytes, at, AFTER_RD + 4);
+    case RouteType.segment:
+      return addressEnd(bytes, at, AFTER_ESI);
+    case RouteType.prefix:
+      if (evpnNlriBytes(bytes, at) === IPV4_PREFIX_ROUTE_BYTES) return PREFIX_LENGTH_AT + 1 + 4;
+      return evpnNlriBytes(bytes, at) === IPV6_PREFIX_ROUTE_BYTES ? PREFIX_LENGTH_AT + 1 + 16 : 0;
+    default:
+      return 0;
+  }
+}
+
+/** Whether it says which route it is, which is all that a withdrawal needs. */
+export function hasRouteKey(bytes: Uint8Array, at: number): boolean {
+  const end = keyEnd(bytes, at);
+  return end > 0 && end <= evpnNlriBytes(bytes, at);
+}
+
+/** Whether it is of a known type and fit to pass on. */
+export function isWellFormedRoute(bytes: Uint8Array, at: number): boolean {
+  const end = keyEnd(bytes, at);
+  if (end === 0) return false;
+  const rest = evpnNlriBytes(bytes, at) - end;
+  switch (bytes[at]) {
+    case RouteType.autoDiscovery:
+      return rest === LABEL_BYTES;
+    case RouteType.macIp:
+      return rest === LABEL_BYTES || rest === 2 * LABEL_BYTES;
+    case RouteType.prefix:
+      return bytes[at + PREFIX_LENGTH_AT] <= (end - PREFIX_LENGTH_AT - 1) * 8;
+    default:
+      return rest === 0;
+  }
+}
+
+export function hashRouteKey(seed: number, bytes: Uint8Array, at: number): number {
+  const head = hashBytes(seed + bytes[at], bytes, at + RD_AT, at + AFTER_RD);
+  return mix(hashBytes(head, bytes, at + keyStart(bytes[at]), at + keyEnd(bytes, at)));
+}
+
+export function sameRouteKey(a: Uint8Array, aAt: number, b: Uint8Array, bAt: number): boolean {
+  const start = keyStart(a[aAt]);
+  const end = keyEnd(a, aAt);
+  return (
+    a[aAt] === b[bAt] &&
+    end === keyEnd(b, bAt) &&
+    sameBytes(a, aAt + RD_AT, b, bAt + RD_AT, AFTER_RD - RD_AT) &&
+    sameBytes(a, aAt + start, b, bAt + start, end - start)
+  );
+}
+
+/** The key as a string, for maps that are not on a hot path. */
+export function routeKey(bytes: Buffer, at = 0): string {
+  const head = bytes.toString('hex', at + RD_AT, at + AFTER_RD);
+  return `${bytes[at]}${head}${bytes.toString('hex', at + keyStart(bytes[at]), at + keyEnd(bytes, at))}`;
+}

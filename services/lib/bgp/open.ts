@@ -1,0 +1,153 @@
+/** The OPEN message (RFC 4271 section 4.2) and its capabilities (RFC 5492). */
+
+import { ByteReader, FormatError } from '../bytes/byte-reader.ts';
+import { ByteWriter } from '../bytes/byte-writer.ts';
+import { readU16, readU24 } from '../bytes/bytes.ts';
+import { printable } from '../text/printable.ts';
+import { encodeMessage, MessageType, readSpacedFamily, writeSpacedFamily } from './message.ts';
+import { SessionFault } from './notification.ts';
+
+export const BGP_VERSION = 4;
+/** Stands in for an AS number that does not fit two bytes (RFC 6793). */
+export const AS_TRANS = 23456;
+
+/** RFC 4724 section 3. */
+export interface GracefulRestart {
+  restarting: boolean;
+  restartTimeSeconds: number;
+  families: { family: number; forwardingKept: boolean }[];
+}
+
+export interface Open {
+  asn: number;
+  holdTimeSeconds: number;
+  /** Unsigned. */
+  identifier: number;
+  families: number[];
+  fourOctetAs: boolean;
+  routeRefresh: boolean;
+  extendedMessages: boolean;
+  gracefulRestart?: GracefulRestart;
+  /** Already made printable. */
+  hostName?: string;
+}
+
+const CAPABILITIES_PARAMETER = 2;
+/** RFC 9072. */
+const EXTENDED_PARAMETERS = 255;
+const Capability = {
+  multiprotocol: 1,
+  routeRefresh: 2,
+  extendedMessages: 6,
+  gracefulRestart: 64,
+  fourOctetAs: 65,
+  hostName: 73,
+} as const;
+const RESTARTING = 0x8000;
+const RESTART_TIME = 0x0fff;
+const FORWARDING_KEPT = 0x80;
+
+/** `body` is the message without its header. Checks the form only; the state machine judges the values. */
+export function decodeOpen(body: Buffer): Open {
+  try {
+    return readOpen(new ByteReader(body));
+  } catch (error) {
+    if (!(error instanceof FormatError)) throw error;
+    throw new SessionFault('malformedOpen', `the OPEN is malformed: ${error.message}`);
+  }
+}
+
+function readOpen(reader: ByteReader): Open {
+  const version = reader.u8();
+  if (version !== BGP_VERSION) {
+    throw new SessionFault('unsupportedVersion', `the peer speaks BGP version ${version}`, Buffer.of(0, BGP_VERSION));
+  }
+  const open: Open = {
+    asn: reader.u16(),
+    holdTimeSeconds: reader.u16(),
+    identifier: reader.u32(),
+    families: [],
+    fourOctetAs: false,
+    routeRefresh: false,
+    extendedMessages: false,
+  };
+  let length = reader.u8();
+  const extended = length > 0 && reader.bytes[reader.at] === EXTENDED_PARAMETERS;
+  if (extended) {
+    reader.skip(1);
+    length = reader.u16();
+  }
+  if (length !== reader.remaining) throw new FormatError(`its parameters are ${reader.remaining} bytes, not ${length}`);
+  while (reader.remaining > 0) {
+    const type = reader.u8();
+    const parameter = new ByteReader(reader.slice(extended ? reader.u16() : reader.u8()));
+    if (type !== CAPABILITIES_PARAMETER) {
+      throw new SessionFault('unsupportedOptionalParameter', `the OPEN has a parameter of unknown type ${type}`);
+    }
+    while (parameter.remaining > 0) readCapability(open, parameter.u8(), parameter.slice(parameter.u8()));
+  }
+  return open;
+}
+
+function readCapability(open: Open, code: number, value: Buffer): void {
+  if (code === Capability.multiprotocol) {
+    if (value.length !== 4) throw new FormatError(`a multiprotocol capability is ${value.length} bytes, not 4`);
+    open.families.push(readSpacedFamily(value, 0));
+  } else if (code === Capability.fourOctetAs) {
+    if (value.length !== 4) throw new FormatError(`the four-octet AS capability is ${value.length} bytes, not 4`);
+    open.fourOctetAs = true;
+    open.asn = value.readUInt32BE(0);
+  } else if (code === Capability.routeRefresh) {
+    open.routeRefresh = true;
+  } else if (code === Capability.extendedMessages) {
+    open.extendedMessages = true;
+  } else if (code === Capability.gracefulRestart && value.length >= 2) {
+    open.gracefulRestart = readGracefulRestart(value);
+  } else if (code === Capability.hostName && value[0] > 0) {
+    open.hostName = printable(value.toString('utf8', 1, 1 + value[0]));
+  }
+}
+
+function readGracefulRestart(value: Buffer): GracefulRestart {
+  const families: GracefulRestart['families'] = [];
+  for (let at = 2; at + 4 <= value.length; at += 4) {
+    families.push({ family: readU24(value, at), forwardingKept: (value[at + 3] & FORWARDING_KEPT) !== 0 });
+  }
+  const flags = readU16(value, 0);
+  return { restarting: (flags & RESTARTING) !== 0, restartTimeSeconds: flags & RESTART_TIME, families };
+}
+
+export function encodeOpen(open: Open): Buffer {
+  const capabilities = encodeCapabilities(open);
+  return encodeMessage(MessageType.open, (out) => {
+    out.u8(BGP_VERSION).u16(open.asn > 0xffff ? AS_TRANS : open.asn);
+    out.u16(open.holdTimeSeconds).u32(open.identifier);
+    if (capabilities.length === 0) out.u8(0);
+    else
+      out
+        .u8(capabilities.length + 2)
+        .u8(CAPABILITIES_PARAMETER)
+        .u8(capabilities.length)
+        .append(capabilities);
+  });
+}
+
+function encodeCapabilities(open: Open): Buffer {
+  const out = new ByteWriter();
+  for (const family of open.families) writeSpacedFamily(out.u8(Capability.multiprotocol).u8(4), family);
+  if (open.routeRefresh) out.u8(Capability.routeRefresh).u8(0);
+  if (open.extendedMessages) out.u8(Capability.extendedMessages).u8(0);
+  if (open.fourOctetAs) out.u8(Capability.fourOctetAs).u8(4).u32(open.asn);
+  if (open.gracefulRestart) {
+    const { restarting, restartTimeSeconds, families } = open.gracefulRestart;
+    out.u8(Capability.gracefulRestart).u8(2 + 4 * families.length);
+    out.u16((restarting ? RESTARTING : 0) | restartTimeSeconds);
+    for (const { family, forwardingKept } of families) out.u24(family).u8(forwardingKept ? FORWARDING_KEPT : 0);
+  }
+  if (open.hostName) {
+    const name = Buffer.from(open.hostName).subarray(0, 64);
+    out.u8(Capability.hostName).u8(name.length + 2);
+    out.u8(name.length).append(name).u8(0);
+  }
+  return out.take();
+}

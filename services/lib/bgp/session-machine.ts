@@ -1,0 +1,174 @@
+/**
+ * The state machine of a passive iBGP session (RFC 4271 section 8), without sockets or timers: bytes and the time go
+ * in, and calls to a handler come out.
+ *
+ * We wait for the peer's OPEN before sending ours (DelayOpen), because its identifier may choose the timers we offer.
+ */
+
+import { Framer } from './framer.ts';
+import { HEADER_BYTES, KEEPALIVE, MAX_EXTENDED_MESSAGE_BYTES, MessageType, readSpacedFamily } from './message.ts';
+import { formatIdentifier } from './notation.ts';
+import {
+  decodeNotification,
+  describeNotification,
+  encodeNotification,
+  type Notification,
+  SessionFault,
+} from './notification.ts';
+import { decodeOpen, encodeOpen, type Open } from './open.ts';
+
+export type SessionState = 'connected' | 'openConfirm' | 'established' | 'closed';
+
+export interface SessionEnd {
+  readonly by: 'us' | 'peer' | 'transport';
+  readonly cause: string;
+  readonly notification?: Notification;
+}
+
+export interface Welcome {
+  readonly open: Open;
+  readonly keepaliveSeconds: number;
+}
+
+/** A method may throw a `SessionFault` to end the session with that NOTIFICATION. */
+export interface SessionHandler {
+  send(message: Buffer): void;
+  /** Decides what to answer to the peer's OPEN. */
+  opened(open: Open): Welcome;
+  established(): void;
+  /** The whole message, header included. The bytes are only borrowed. */
+  update(bytes: Buffer, start: number, end: number): void;
+  refresh(family: number): void;
+  /** Sees every whole message before it is acted on. Returning false stops reading after it, until `resume`. */
+  received(bytes: Buffer, start: number, end: number): boolean;
+  closed(end: SessionEnd): void;
+}
+
+export class SessionMachine {
+  state: SessionState = 'connected';
+  /** As negotiated; 0 turns both timers off. */
+  holdTimeMs: number;
+  keepaliveMs = 0;
+  heardAt: number;
+  #keepaliveSentAt = 0;
+  readonly #framer = new Framer();
+  readonly #handler: SessionHandler;
+
+  constructor(handler: SessionHandler, now: number, openTimeoutMs: number) {
+    this.#handler = handler;
+    this.heardAt = now;
+    this.holdTimeMs = openTimeoutMs;
+  }
+
+  /** The chunk may be reused once this returns. */
+  receive(chunk: Buffer, length: number, now: number): void {
+    if (this.state === 'closed') return;
+    this.#framer.push(chunk, length);
+    this.resume(now);
+  }
+
+  /** Goes on with the messages that are already here. */
+  resume(now: number): void {
+    const framer = this.#framer;
+    try {
+      for (let more = true; more && this.state !== 'closed' && framer.next(); ) {
+        this.heardAt = now;
+        more = this.#handler.received(framer.bytes, framer.start, framer.end);
+        this.#dispatch(now);
+      }
+      framer.keepRest();
+    } catch (error) {
+      if (!(error instanceof SessionFault)) throw error;
+      this.stop(error);
+    }
+  }
+
+  /** Runs the timers. A keepalive that would fall due before the next tick goes now. */
+  tick(now: number, untilNextTickMs: number): void {
+    if (this.state === 'closed' || this.holdTimeMs === 0) return;
+    if (now - this.heardAt >= this.holdTimeMs) {
+      const awaited = this.state === 'connected' ? 'no OPEN' : 'nothing';
+      this.stop(new SessionFault('holdTimerExpired', `the peer sent ${awaited} for ${this.holdTimeMs / 1000} s`));
+    } else if (this.state !== 'connected' && now + untilNextTickMs - this.#keepaliveSentAt > this.keepaliveMs) {
+      this.sendKeepalive(now);
+    }
+  }
+
+  sendKeepalive(now: number): void {
+    this.#keepaliveSentAt = now;
+    this.#handler.send(KEEPALIVE);
+  }
+
+  stop(fault: SessionFault): void {
+    if (this.state === 'closed') return;
+    this.#handler.send(encodeNotification(fault));
+    this.#close({ by: 'us', cause: fault.message, notification: fault });
+  }
+
+  transportClosed(cause: string): void {
+    this.#close({ by: 'transport', cause });
+  }
+
+  #close(end: SessionEnd): void {
+    if (this.state === 'closed') return;
+    this.state = 'closed';
+    this.#handler.closed(end);
+  }
+
+  #dispatch(now: number): void {
+    const { bytes, start, end, type } = this.#framer;
+    if (type === MessageType.notification) {
+      const notification = decodeNotification(this.#framer.body());
+      this.#close({ by: 'peer', cause: `the peer sent ${describeNotification(notification)}`, notification });
+    } else if (this.state === 'established') {
+      if (type === MessageType.update) this.#handler.update(bytes, start, end);
+      else if (type === MessageType.open) throw unexpected('unexpectedInEstablished', type, 'an established session');
+      // Other subtypes belong to enhanced route refresh, which we do not offer (RFC 7313 section 5).
+      else if (type === MessageType.routeRefresh && bytes[start + HEADER_BYTES + 2] === 0) {
+        this.#handler.refresh(readSpacedFamily(bytes, start + HEADER_BYTES));
+      }
+    } else if (this.state === 'connected') {
+      if (type !== MessageType.open) throw unexpected('unexpectedInOpenSent', type, 'place of an OPEN');
+      this.#answer(decodeOpen(this.#framer.body()), now);
+    } else {
+      if (type !== MessageType.keepalive) throw unexpected('unexpectedInOpenConfirm', type, 'place of a KEEPALIVE');
+      this.state = 'established';
+      this.#handler.established();
+    }
+  }
+
+  #answer(theirs: Open, now: number): void {
+    const { open: ours, keepaliveSeconds } = this.#handler.opened(theirs);
+    checkOpen(theirs, ours);
+    this.holdTimeMs = Math.min(ours.holdTimeSeconds, theirs.holdTimeSeconds) * 1000;
+    this.keepaliveMs = Math.min(keepaliveSeconds * 1000, this.holdTimeMs / 3);
+    // Having offered to take extended messages we must take them, whatever the peer offered (RFC 8654 section 4).
+    if (ours.extendedMessages) this.#framer.maxMessageBytes = MAX_EXTENDED_MESSAGE_BYTES;
+    this.state = 'openConfirm';
+    this.#keepaliveSentAt = now;
+    this.#handler.send(Buffer.concat([encodeOpen(ours), KEEPALIVE]));
+  }
+}
+
+/** RFC 6608. */
+function unexpected(
+  fault: 'unexpectedInOpenSent' | 'unexpectedInOpenConfirm' | 'unexpectedInEstablished',
+  type: number,
+  where: string,
+): SessionFault {
+  return new SessionFault(fault, `a message of type ${type} came in ${where}`, Buffer.of(type));
+}
+
+/** RFC 4271 section 6.2, RFC 6286 section 2.2. */
+function checkOpen(theirs: Open, ours: Open): void {
+  if (theirs.asn !== ours.asn) {
+    throw new SessionFault('badPeerAs', `the peer is in AS ${theirs.asn}, and we reflect within AS ${ours.asn}`);
+  }
+  if (theirs.identifier === 0 || theirs.identifier === ours.identifier) {
+    const identifier = formatIdentifier(theirs.identifier);
+    throw new SessionFault('badBgpIdentifier', `the BGP Identifier ${identifier} is zero or our own`);
+  }
+  if (theirs.holdTimeSeconds === 1 || theirs.holdTimeSeconds === 2) {
+    throw new SessionFault('unacceptableHoldTime', `a hold time of ${theirs.holdTimeSeconds} s is below 3 s`);
+  }
+}

@@ -1,0 +1,60 @@
+import { NO_BYTES, readI32, readU16 } from './bytes.ts';
+
+/** Input that does not follow its format. */
+export class FormatError extends Error {
+  override readonly name: string = 'FormatError';
+}
+
+/** Reads big-endian values in order, and throws `FormatError` rather than read past the end. */
+export class ByteReader {
+  bytes: Buffer = NO_BYTES;
+  at = 0;
+  end = 0;
+
+  constructor(bytes: Buffer = NO_BYTES, start = 0, end: number = bytes.length) {
+    this.open(bytes, start, end);
+  }
+
+  open(bytes: Buffer, start = 0, end: number = bytes.length): this {
+    this.bytes = bytes;
+    this.at = start;
+    this.end = end;
+    return this;
+  }
+
+  get remaining(): number {
+    return this.end - this.at;
+  }
+
+  /** Steps over `size` bytes and returns where they start. */
+  skip(size: number): number {
+    if (size > this.end - this.at) throw new FormatError(`a field of ${size} bytes has only ${this.remaining} left`);
+    this.at += size;
+    return this.at - size;
+  }
+
+  u8(): number {
+    return this.bytes[this.skip(1)];
+  }
+
+  u16(): number {
+    return readU16(this.bytes, this.skip(2));
+  }
+
+  i32(): number {
+    return readI32(this.bytes, this.skip(4));
+  }
+
+  u32(): number {
+    return this.i32() >>> 0;
+  }
+
+  f64(): number {
+    return this.bytes.readDoubleBE(this.skip(8));
+  }
+
+  /** A view of the next `size` bytes, not a copy. */
+  slice(size: number): Buffer {
+    return this.bytes.subarray(this.skip(size), this.at);
+  }
+}

@@ -1,0 +1,22 @@
+import type { Logger } from 'pino';
+import type { Registry } from 'prom-client';
+import type { Settings } from '../config/settings.ts';
+import type { Endpoint } from '../net/endpoint.ts';
+
+/** What the process hands to the program that it runs. */
+export interface ServiceContext {
+  readonly settings: Settings;
+  readonly log: Logger;
+  readonly registry: Registry;
+}
+
+/** A running program, as the process around it sees it. */
+export interface Service {
+  /** Resolves with the addresses it listens on, by purpose (`bgp`, `grpc`), once all are open; rejects if one cannot be. */
+  readonly listening: Promise<Readonly<Record<string, Endpoint>>>;
+  /** Why it cannot do its job now, or `undefined` if it can. */
+  unreadyCause(): string | undefined;
+  reload(settings: Settings): void;
+  /** Ends its work in good order. */
+  stop(): Promise<void>;
+}
