@@ -14,6 +14,8 @@ export const AS_TRANS = 23456;
 /** RFC 4724 section 3. */
 export interface GracefulRestart {
   restarting: boolean;
+  /** RFC 8538: a NOTIFICATION other than Hard Reset starts a graceful restart too. */
+  survivesNotification?: boolean;
   restartTimeSeconds: number;
   families: { family: number; forwardingKept: boolean }[];
 }
@@ -44,6 +46,7 @@ const Capability = {
   hostName: 73,
 } as const;
 const RESTARTING = 0x8000;
+const SURVIVES_NOTIFICATION = 0x4000;
 const RESTART_TIME = 0x0fff;
 const FORWARDING_KEPT = 0x80;
 
@@ -114,7 +117,8 @@ function readGracefulRestart(value: Buffer): GracefulRestart {
     families.push({ family: readU24(value, at), forwardingKept: (value[at + 3] & FORWARDING_KEPT) !== 0 });
   }
   const flags = readU16(value, 0);
-  return { restarting: (flags & RESTARTING) !== 0, restartTimeSeconds: flags & RESTART_TIME, families };
+  const restart = { restarting: (flags & RESTARTING) !== 0, restartTimeSeconds: flags & RESTART_TIME, families };
+  return flags & SURVIVES_NOTIFICATION ? { ...restart, survivesNotification: true } : restart;
 }
 
 export function encodeOpen(open: Open): Buffer {
@@ -139,9 +143,9 @@ function encodeCapabilities(open: Open): Buffer {
   if (open.extendedMessages) out.u8(Capability.extendedMessages).u8(0);
   if (open.fourOctetAs) out.u8(Capability.fourOctetAs).u8(4).u32(open.asn);
   if (open.gracefulRestart) {
-    const { restarting, restartTimeSeconds, families } = open.gracefulRestart;
+    const { restarting, survivesNotification, restartTimeSeconds, families } = open.gracefulRestart;
     out.u8(Capability.gracefulRestart).u8(2 + 4 * families.length);
-    out.u16((restarting ? RESTARTING : 0) | restartTimeSeconds);
+    out.u16((restarting ? RESTARTING : 0) | (survivesNotification ? SURVIVES_NOTIFICATION : 0) | restartTimeSeconds);
     for (const { family, forwardingKept } of families) out.u24(family).u8(forwardingKept ? FORWARDING_KEPT : 0);
   }
   if (open.hostName) {

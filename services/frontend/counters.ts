@@ -1,0 +1,34 @@
+export type DropCause = 'malformed' | 'unknown_type' | 'looped' | 'policy' | 'too_large';
+
+/** What a front-end counts. Plain numbers, since most are bumped for every route; `metrics.ts` reads them when scraped. */
+export class FrontendCounters {
+  updatesReceived = 0;
+  updatesSent = 0;
+  announcementsReceived = 0;
+  withdrawalsReceived = 0;
+  announcementsSent = 0;
+  withdrawalsSent = 0;
+  joins = 0;
+  leaves = 0;
+  framesSent = 0;
+  bytesSent = 0;
+  framesReceived = 0;
+  replays = 0;
+  pauses = 0;
+  triesRestored = 0;
+  sharedIdentifiers = 0;
+  readonly routesDropped: Record<DropCause, number> = {
+    malformed: 0,
+    unknown_type: 0,
+    looped: 0,
+    policy: 0,
+    too_large: 0,
+  };
+  /** Established sessions that ended, by a cause from a fixed list. */
+  readonly resets: Map<string, number> = new Map();
+  /** Connections that ended before they were established, likewise. */
+  readonly refusals: Map<string, number> = new Map();
+  /** Whoever keeps the histograms replaces these two. */
+  observePropagation: (ms: number) => void = () => {};
+  observeSetup: (ms: number) => void = () => {};
+}

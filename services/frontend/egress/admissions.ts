@@ -1,0 +1,104 @@
+import { TIMED_REASONS } from '../../lib/link/records.ts';
+import { Chain } from '../../lib/tables/chain.ts';
+import { PairIndex } from '../../lib/tables/pair-index.ts';
+import { Rows } from '../../lib/tables/rows.ts';
+import { type Tables, TargetField } from '../tables.ts';
+import type { Receiver } from './receiver.ts';
+
+const RECEIVER = 0;
+const TARGET = 1;
+const REASONS = 2;
+/** The epoch in which the worker last stated it. */
+const EPOCH = 3;
+const TARGET_CHAIN = 4;
+const RECEIVER_CHAIN = 6;
+const WIDTH = 8;
+
+/** Which receivers the workers have admitted to which targets, and why. */
+export class Admissions {
+  readonly rows: Rows = new Rows(WIDTH);
+  /** When the admissions with a timed reason end. Kept here so that a new owner can be told. */
+  readonly deadlines: Map<number, number> = new Map();
+  readonly #index = new PairIndex(this.rows, RECEIVER);
+  readonly #ofTarget = new Chain(this.rows, TARGET_CHAIN);
+  readonly #ofReceiver = new Chain(this.rows, RECEIVER_CHAIN);
+  readonly #bySlot: (Receiver | undefined)[] = [undefined];
+  readonly #freeSlots: number[] = [];
+  readonly #tables: Tables;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+  }
+
+  enrol(receiver: Receiver): void {
+    receiver.slot = this.#freeSlots.pop() ?? this.#bySlot.length;
+    this.#bySlot[receiver.slot] = receiver;
+  }
+
+  /** For a receiver that has no admissions left. */
+  discharge(receiver: Receiver): void {
+    this.#bySlot[receiver.slot] = undefined;
+    this.#freeSlots.push(receiver.slot);
+  }
+
+  receiver(admission: number): Receiver {
+    const receiver = this.#bySlot[this.rows.get(admission, RECEIVER)];
+    if (!receiver) throw new Error(`admission ${admission} has no receiver`);
+    return receiver;
+  }
+
+  target(admission: number): number {
+    return this.rows.get(admission, TARGET);
+  }
+
+  /** A mask of `Reason`. */
+  reasons(admission: number): number {
+    return this.rows.get(admission, REASONS);
+  }
+
+  isFrom(admission: number, epoch: number): boolean {
+    return this.rows.get(admission, EPOCH) === (epoch | 0);
+  }
+
+  firstOfTarget(target: number): number {
+    return this.#tables.targets.rows.get(target, TargetField.firstAdmission);
+  }
+
+  nextOfTarget(admission: number): number {
+    return this.#ofTarget.next(admission);
+  }
+
+  nextOfReceiver(admission: number): number {
+    return this.#ofReceiver.next(admission);
+  }
+
+  find(receiver: Receiver, target: number): number {
+    return this.#index.find(receiver.slot, target);
+  }
+
+  create(receiver: Receiver, target: number): number {
+    const { targets } = this.#tables;
+    const admission = this.#index.create(receiver.slot, targets.retain(target));
+    targets.rows.set(target, TargetField.firstAdmission, this.#ofTarget.add(this.firstOfTarget(target), admission));
+    receiver.firstAdmission = this.#ofReceiver.add(receiver.firstAdmission, admission);
+    return admission;
+  }
+
+  state(admission: number, reasons: number, deadline: number, epoch: number): void {
+    if (reasons & TIMED_REASONS) this.deadlines.set(admission, deadline);
+    else if (this.reasons(admission) & TIMED_REASONS) this.deadlines.delete(admission);
+    this.rows.set(admission, REASONS, reasons);
+    this.rows.set(admission, EPOCH, epoch);
+  }
+
+  destroy(admission: number): void {
+    const { targets } = this.#tables;
+    const receiver = this.receiver(admission);
+    const target = this.target(admission);
+    this.state(admission, 0, 0, 0);
+    targets.rows.set(target, TargetField.firstAdmission, this.#ofTarget.remove(this.firstOfTarget(target), admission));
+    receiver.firstAdmission = this.#ofReceiver.remove(receiver.firstAdmission, admission);
+    this.#index.destroy(admission);
+    targets.release(target);
+  }
+}

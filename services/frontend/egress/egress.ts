@@ -1,0 +1,258 @@
+/**
+ * Turns what the workers say into what each session is sent. Every change works the same way: take the views that it
+ * can touch, make the change, and note each view that now differs.
+ *
+ * All of it runs from the inbox, one job at a time. That is why a walk may pause in the middle of a chain.
+ */
+
+import { rangeBit } from '../../lib/link/ranges.ts';
+import { PrefixIndex } from '../../lib/rib/prefix-index.ts';
+import { PrefixSet } from '../../lib/rib/prefix-set.ts';
+import type { Clock } from '../../lib/runtime/clock.ts';
+import { type Budget, GLANCE, type Walk } from '../../lib/runtime/tasks.ts';
+import { NONE } from '../../lib/tables/rows.ts';
+import type { Tables } from '../tables.ts';
+import { Admissions } from './admissions.ts';
+import { type Offer, Offers } from './offers.ts';
+import { Outbox } from './outbox.ts';
+import type { Receiver } from './receiver.ts';
+import { Views } from './views.ts';
+import { type JoinWatch, Withholding } from './withholding.ts';
+
+/** Sets a receiver up as it was before a change, or as it is after. */
+type Toggle = (after: boolean) => void;
+
+export class Egress {
+  readonly clock: Clock;
+  readonly tables: Tables;
+  readonly offers: Offers;
+  readonly admissions: Admissions;
+  readonly views: Views;
+  readonly byPrefix: PrefixIndex<Receiver> = new PrefixIndex();
+  readonly outbox: Outbox;
+  readonly receivers: Set<Receiver> = new Set();
+  readonly #withholding: Withholding;
+  readonly #budget: Budget;
+  /** The receivers that the current change can touch, and their views before it. */
+  readonly #audience: Receiver[] = [];
+  readonly #before: number[] = [];
+  #audienceSize = 0;
+  #visit = 0;
+
+  constructor(clock: Clock, tables: Tables, budget: Budget, joins: JoinWatch) {
+    this.clock = clock;
+    this.tables = tables;
+    this.offers = new Offers(tables);
+    this.admissions = new Admissions(tables);
+    this.views = new Views(tables, this.offers, this.admissions);
+    this.outbox = new Outbox(this);
+    this.#withholding = new Withholding(clock, this.outbox, joins);
+    this.#budget = budget;
+  }
+
+  *add(receiver: Receiver): Walk {
+    this.admissions.enrol(receiver);
+    this.receivers.add(receiver);
+    const toggle: Toggle = (after) => {
+      receiver.getsPinned = after;
+    };
+    yield* this.#shift(receiver, this.offers.pinned, toggle);
+  }
+
+  /** For a receiver that is marked closed already. */
+  *remove(receiver: Receiver): Walk {
+    this.outbox.flood.leave(receiver);
+    this.receivers.delete(receiver);
+    for (const set of new Set(receiver.prefixSets)) this.byPrefix.delete(set, receiver);
+    while (receiver.firstAdmission !== NONE || receiver.backlog.size > 0) {
+      const waiting = receiver.backlog.size;
+      if (waiting > 0) receiver.backlog.drain((route) => this.tables.routes.release(route));
+      else this.admissions.destroy(receiver.firstAdmission);
+      if (this.#budget.spend(1 + waiting - receiver.backlog.size)) yield;
+    }
+    this.admissions.discharge(receiver);
+  }
+
+  offer(offer: Offer, bytes: Buffer, nlriAt: number): void {
+    const { offers } = this;
+    const previous = offers.find(offer.route, offer.target);
+    const unchanged =
+      previous !== NONE &&
+      offers.attributes(previous) === offer.attributes &&
+      offers.version(previous) === offer.version &&
+      offers.isPinned(previous) === offer.pinned;
+    if (unchanged) offers.restate(previous, offer.epoch);
+    else this.#replace(offer.route, offer.target, previous, offers.create(offer, bytes, nlriAt));
+  }
+
+  retract(offer: number): void {
+    this.#replace(this.offers.route(offer), this.offers.target(offer), offer, NONE);
+  }
+
+  *forget(target: number): Walk {
+    const { offers } = this;
+    for (let offer = offers.firstOfTarget(target); offer !== NONE; ) {
+      const next = offers.nextOfTarget(offer);
+      if (!offers.isPinned(offer)) this.retract(offer);
+      offer = next;
+      if (this.#budget.spend()) yield;
+    }
+  }
+
+  /** For an admission that has just been created. */
+  admit(admission: number): Walk {
+    return this.#shiftAdmission(admission, true);
+  }
+
+  *dismiss(admission: number): Walk {
+    yield* this.#shiftAdmission(admission, false);
+    const receiver = this.admissions.receiver(admission);
+    this.admissions.destroy(admission);
+    receiver.blindTo = NONE;
+  }
+
+  *admitPrefixes(receiver: Receiver, range: number, set: PrefixSet): Walk {
+    const before = receiver.prefixSets[range];
+    receiver.freshPrefixRanges |= rangeBit(range);
+    if (set === before) return;
+    this.outbox.flood.leave(receiver);
+    const toggle: Toggle = (after) => receiver.setPrefixes(range, after ? set : before);
+    yield* this.#shift(receiver, this.#offersBetween(range, before, set), toggle);
+    this.byPrefix.add(set, receiver);
+    if (!receiver.prefixSets.includes(before)) this.byPrefix.delete(before, receiver);
+  }
+
+  /** Sends the receiver all that it should hold again (RFC 2918). */
+  *refresh(receiver: Receiver): Walk {
+    const { offers } = this;
+    receiver.owesRefresh = false;
+    for (const offer of this.#offersMatching(receiver)) {
+      if (receiver.isClosed) return;
+      const route = offers.route(offer);
+      if (this.views.of(receiver, route) === offer) this.outbox.force(receiver, route);
+      if (this.#budget.spend()) yield;
+    }
+  }
+
+  /** It follows whatever is waiting for the receiver. */
+  endOfRib(receiver: Receiver): void {
+    this.outbox.flood.leave(receiver);
+    receiver.owesEndOfRib = true;
+    this.outbox.enqueue(receiver);
+  }
+
+  /** Drops the admissions to a range that its owner did not repeat in this epoch. */
+  *sweepAdmissions(range: number, epoch: number): Walk {
+    const { admissions } = this;
+    for (let admission = 1; admission < admissions.rows.limit; admission++) {
+      const inRange = admissions.rows.inUse(admission) && this.tables.rangeOf(admissions.target(admission)) === range;
+      if (inRange && !admissions.isFrom(admission, epoch)) yield* this.dismiss(admission);
+      if (this.#budget.spend(GLANCE)) yield;
+    }
+    for (const receiver of this.receivers) {
+      const isStale = receiver.prefixRanges & ~receiver.freshPrefixRanges & rangeBit(range);
+      if (isStale) yield* this.admitPrefixes(receiver, range, PrefixSet.EMPTY);
+      if (this.#budget.spend(GLANCE)) yield;
+    }
+  }
+
+  beginEpoch(range: number): void {
+    for (const receiver of this.receivers) receiver.freshPrefixRanges &= ~rangeBit(range);
+  }
+
+  #replace(route: number, target: number, previous: number, next: number): void {
+    const { offers, views, outbox } = this;
+    outbox.flood.prepareFor(route, previous, next);
+    const pinned = (previous !== NONE && offers.isPinned(previous)) || (next !== NONE && offers.isPinned(next));
+    const size = this.#gatherAudience(target, pinned);
+    for (let i = 0; i < size; i++) this.#before[i] = views.of(this.#audience[i], route);
+    if (previous !== NONE) offers.unlink(previous);
+    if (next !== NONE) offers.link(next);
+    for (let i = 0; i < size; i++) {
+      const before = this.#before[i];
+      const after = views.of(this.#audience[i], route);
+      if (!offers.sameOnWire(before, after)) outbox.note(this.#audience[i], route, before !== NONE, after !== NONE);
+    }
+    if (previous !== NONE) offers.destroy(previous);
+    this.#budget.spend(size / 4);
+  }
+
+  #gatherAudience(target: number, pinned: boolean): number {
+    const { admissions } = this;
+    const { targets } = this.tables;
+    this.#visit = (this.#visit % 0x3fffffff) + 1;
+    this.#audienceSize = 0;
+    for (let row = admissions.firstOfTarget(target); row !== NONE; row = admissions.nextOfTarget(row)) {
+      this.#invite(admissions.receiver(row));
+    }
+    this.byPrefix.forEachCovering(targets.high(target), targets.low(target), this.#invite);
+    if (pinned) for (const receiver of this.receivers) this.#invite(receiver);
+    return this.#audienceSize;
+  }
+
+  readonly #invite = (receiver: Receiver): void => {
+    if (receiver.visit === this.#visit || receiver.isInFlood || receiver.isClosed) return;
+    receiver.visit = this.#visit;
+    this.#audience[this.#audienceSize++] = receiver;
+  };
+
+  #shiftAdmission(admission: number, admitted: boolean): Walk {
+    const { tables } = this;
+    const receiver = this.admissions.receiver(admission);
+    const target = this.admissions.target(admission);
+    const range = tables.rangeOf(target);
+    const covered = receiver.coversByPrefix(range, tables.targets.high(target), tables.targets.low(target));
+    const toggle: Toggle = (after) => {
+      receiver.blindTo = after === admitted ? NONE : target;
+    };
+    return this.#shift(receiver, covered ? [] : this.#offersOf(target), toggle);
+  }
+
+  /** Changes what one receiver is admitted to. `touched` are the offers that it gains or loses by that. */
+  *#shift(receiver: Receiver, touched: Iterable<number>, toggle: Toggle): Walk {
+    const { offers, views } = this;
+    const withhold = this.#withholding.begin(receiver);
+    receiver.isShifting = true;
+    for (const offer of touched) {
+      if (receiver.isClosed) break;
+      const route = offers.route(offer);
+      toggle(false);
+      const before = views.of(receiver, route);
+      toggle(true);
+      const after = views.of(receiver, route);
+      if (withhold && before !== NONE && after === NONE) withhold(route);
+      else if (!offers.sameOnWire(before, after)) this.outbox.note(receiver, route, before !== NONE, after !== NONE);
+      if (this.#budget.spend()) yield;
+    }
+    toggle(true);
+    receiver.isShifting = false;
+    this.outbox.enqueue(receiver);
+  }
+
+  *#offersOf(target: number): Generator<number> {
+    const { offers } = this;
+    for (let offer = offers.firstOfTarget(target); offer !== NONE; offer = offers.nextOfTarget(offer)) yield offer;
+  }
+
+  /** The offers of the targets that one of the two sets covers and the other does not. */
+  *#offersBetween(range: number, a: PrefixSet, b: PrefixSet): Generator<number> {
+    const { targets } = this.tables;
+    for (const target of this.tables.targetsOf(range)) {
+      const high = targets.high(target);
+      const low = targets.low(target);
+      if (a.covers(high, low) !== b.covers(high, low)) yield* this.#offersOf(target);
+      this.#budget.spend(GLANCE);
+    }
+  }
+
+  *#offersMatching(receiver: Receiver): Generator<number> {
+    const { admissions } = this;
+    yield* this.offers.pinned;
+    for (let row = receiver.firstAdmission; row !== NONE; row = admissions.nextOfReceiver(row)) {
+      yield* this.#offersOf(admissions.target(row));
+    }
+    for (const [range, set] of receiver.prefixSets.entries()) {
+      if (set !== PrefixSet.EMPTY) yield* this.#offersBetween(range, PrefixSet.EMPTY, set);
+    }
+  }
+}

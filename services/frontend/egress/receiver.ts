@@ -1,0 +1,89 @@
+import { RANGE_COUNT } from '../../lib/link/ranges.ts';
+import { PrefixSet } from '../../lib/rib/prefix-set.ts';
+import { NONE } from '../../lib/tables/rows.ts';
+import { Backlog } from './backlog.ts';
+
+/** Where a receiver's UPDATEs go. */
+export interface Sink {
+  /** The socket has not taken all that it was given. */
+  readonly isBlocked: boolean;
+  /** The bytes are only borrowed. */
+  sendUpdates(bytes: Buffer, start: number, end: number, tally: UpdateTally): void;
+  routeTooLarge(nlri: Buffer, bytes: number): void;
+}
+
+export interface UpdateTally {
+  messages: number;
+  announcements: number;
+  withdrawals: number;
+}
+
+export interface ReceiverTraits {
+  /** Signed. */
+  readonly peer: number;
+  readonly isClient: boolean;
+  readonly fourOctetAs: boolean;
+  readonly maxMessageBytes: number;
+  readonly mayJoin: PrefixSet;
+}
+
+/** A session as the egress side sees it: what it is admitted to, and what it has yet to be sent. */
+export class Receiver {
+  readonly sink: Sink;
+  readonly peer: number;
+  readonly isClient: boolean;
+  readonly fourOctetAs: boolean;
+  readonly maxMessageBytes: number;
+  readonly mayJoin: PrefixSet;
+  readonly backlog: Backlog = new Backlog();
+  /** Its number in the admissions table. */
+  slot: number = NONE;
+  firstAdmission: number = NONE;
+  /** For each range, the prefixes by which that range's owner has admitted it. */
+  readonly prefixSets: PrefixSet[] = new Array(RANGE_COUNT).fill(PrefixSet.EMPTY);
+  /** The ranges for which that is not empty. */
+  prefixRanges = 0;
+  /** The ranges whose owner has stated it in the current epoch. */
+  freshPrefixRanges = 0;
+  getsPinned = false;
+  /** A target whose admission is to be overlooked, to see the view without it. */
+  blindTo: number = NONE;
+  /** Its view is being changed in slices, and nothing may be sent until that is done. */
+  isShifting = false;
+  isInFlood = false;
+  isQueued = false;
+  isClosed = false;
+  owesEndOfRib = false;
+  /** A refresh waits in the inbox, so asking for another adds nothing. */
+  owesRefresh = false;
+  /** Joins that the workers have not answered in full, and their ranges. */
+  unsettledJoins = 0;
+  joinedRanges = 0;
+  /** Routes whose withdrawal waits for those joins, each with the dismissal that caused it. */
+  withheld: Map<number, object> | undefined = undefined;
+  /** The last change whose audience it was counted in. */
+  visit = 0;
+
+  constructor(sink: Sink, traits: ReceiverTraits) {
+    this.sink = sink;
+    this.peer = traits.peer;
+    this.isClient = traits.isClient;
+    this.fourOctetAs = traits.fourOctetAs;
+    this.maxMessageBytes = traits.maxMessageBytes;
+    this.mayJoin = traits.mayJoin;
+  }
+
+  coversByPrefix(range: number, high: number, low: number): boolean {
+    return ((this.prefixRanges >>> range) & 1) !== 0 && this.prefixSets[range].covers(high, low);
+  }
+
+  setPrefixes(range: number, set: PrefixSet): void {
+    this.prefixSets[range] = set;
+    if (set === PrefixSet.EMPTY) this.prefixRanges &= ~(1 << range);
+    else this.prefixRanges |= 1 << range;
+  }
+
+  get wantsEverything(): boolean {
+    return this.prefixRanges === -1 && this.prefixSets.every((set) => set === PrefixSet.EVERYTHING);
+  }
+}

@@ -1,0 +1,77 @@
+import { NONE } from '../../lib/tables/rows.ts';
+import type { Tables } from '../tables.ts';
+import type { Admissions } from './admissions.ts';
+import type { Offers } from './offers.ts';
+import type { Receiver } from './receiver.ts';
+
+/**
+ * What a session should hold for a route. There is no Adj-RIB-Out: this is worked out from the offers and admissions
+ * whenever it is needed, so a session costs no memory for the routes that it has been sent.
+ */
+export class Views {
+  readonly #tables: Tables;
+  readonly #offers: Offers;
+  readonly #admissions: Admissions;
+
+  constructor(tables: Tables, offers: Offers, admissions: Admissions) {
+    this.#tables = tables;
+    this.#offers = offers;
+    this.#admissions = admissions;
+  }
+
+  /** The offer that the receiver is sent, or `NONE`. */
+  of(receiver: Receiver, route: number): number {
+    const best = this.bestAdmitted(receiver, route);
+    if (best === NONE) return NONE;
+    const sets = this.#tables.attributeSets;
+    const set = this.#offers.attributes(best);
+    // Never its own, and a non-client's only to clients (RFC 4456 section 6).
+    return sets.peer(set) !== receiver.peer && (receiver.isClient || sets.isFromClient(set)) ? best : NONE;
+  }
+
+  /** The best of the offers that its membership matches, whoever they came from. */
+  bestAdmitted(receiver: Receiver, route: number): number {
+    const offers = this.#offers;
+    let best = NONE;
+    for (let offer = offers.firstOfRoute(route); offer !== NONE; offer = offers.nextOfRoute(offer)) {
+      if (!this.admits(receiver, offer)) continue;
+      if (best !== NONE && !this.#sameSession(best, offer)) return this.#decide(receiver, route);
+      if (best === NONE || this.#isNewer(offer, best)) best = offer;
+    }
+    return best;
+  }
+
+  admits(receiver: Receiver, offer: number): boolean {
+    const { targets } = this.#tables;
+    const target = this.#offers.target(offer);
+    const high = targets.high(target);
+    const low = targets.low(target);
+    return (
+      receiver.coversByPrefix(this.#tables.rangeOf(target), high, low) ||
+      (this.#offers.isPinned(offer) && receiver.getsPinned && receiver.mayJoin.covers(high, low)) ||
+      (target !== receiver.blindTo && this.#admissions.find(receiver, target) !== NONE)
+    );
+  }
+
+  #decide(receiver: Receiver, route: number): number {
+    const offers = this.#offers;
+    const newest: number[] = [];
+    for (let offer = offers.firstOfRoute(route); offer !== NONE; offer = offers.nextOfRoute(offer)) {
+      if (!this.admits(receiver, offer)) continue;
+      const twin = newest.findIndex((other) => this.#sameSession(other, offer));
+      if (twin < 0) newest.push(offer);
+      else if (this.#isNewer(offer, newest[twin])) newest[twin] = offer;
+    }
+    const sets = newest.map((offer) => offers.attributes(offer));
+    return newest[this.#tables.attributeSets.indexOfBest(sets, this.#tables.routes.isMac(route))];
+  }
+
+  #sameSession(a: number, b: number): boolean {
+    return this.#tables.attributeSets.sameSession(this.#offers.attributes(a), this.#offers.attributes(b));
+  }
+
+  /** Versions wrap around. */
+  #isNewer(a: number, b: number): boolean {
+    return ((this.#offers.version(a) - this.#offers.version(b)) | 0) > 0;
+  }
+}

@@ -1,0 +1,120 @@
+import { Chain, ShortChain } from '../../lib/tables/chain.ts';
+import { NONE, Rows } from '../../lib/tables/rows.ts';
+import { RouteField, type Tables } from '../tables.ts';
+
+const ROUTE = 0;
+const SESSION = 1;
+const ATTRIBUTES = 2;
+const VARIANT = 3;
+const VERSION = 4;
+const RANGES = 5;
+const ROUTE_CHAIN = 6;
+const SESSION_CHAIN = 7;
+const WIDTH = 9;
+
+/** What a session keeps for this table. */
+export interface PathOwner {
+  readonly id: number;
+  firstPath: number;
+  pathCount: number;
+  lastVersion: number;
+}
+
+/**
+ * What every session has announced. It is here because a withdrawal names no target, and because it is what a replay
+ * repeats. Paths that policy refuses are kept too, so that an operator can see them.
+ */
+export class AdjRibIn {
+  readonly rows: Rows = new Rows(WIDTH);
+  readonly #ofRoute = new ShortChain(this.rows, ROUTE_CHAIN);
+  readonly #ofSession = new Chain(this.rows, SESSION_CHAIN);
+  readonly #tables: Tables;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+  }
+
+  route(path: number): number {
+    return this.rows.get(path, ROUTE);
+  }
+
+  /** The session's id, or 0 for a free row. */
+  session(path: number): number {
+    return this.rows.inUse(path) ? this.rows.get(path, SESSION) : 0;
+  }
+
+  attributes(path: number): number {
+    return this.rows.get(path, ATTRIBUTES);
+  }
+
+  /** Where its NLRI lies in the route table's store. */
+  nlri(path: number): number {
+    return this.#tables.routes.nlri(this.route(path), this.rows.get(path, VARIANT));
+  }
+
+  version(path: number): number {
+    return this.rows.get(path, VERSION);
+  }
+
+  /** The ranges that it is published to: none if it is refused, and none for a free row. */
+  ranges(path: number): number {
+    return this.rows.get(path, RANGES);
+  }
+
+  find(session: PathOwner, route: number): number {
+    return this.#ofRoute.find(this.#firstOfRoute(route), SESSION, session.id);
+  }
+
+  /**
+   * The session's paths, oldest first, for a walk that pauses. It leaves out paths that are added meanwhile, and checks
+   * that each of the others is still there when its turn comes.
+   */
+  *pathsOf(session: PathOwner): Generator<number> {
+    const paths = new Int32Array(session.pathCount);
+    let left = paths.length;
+    for (let path = session.firstPath; path !== NONE; path = this.#ofSession.next(path)) paths[--left] = path;
+    for (const path of paths) if (this.session(path) === session.id) yield path;
+  }
+
+  create(session: PathOwner, route: number): number {
+    const { routes } = this.#tables;
+    const path = this.rows.allocate();
+    this.rows.set(path, ROUTE, routes.retain(route));
+    this.rows.set(path, SESSION, session.id);
+    routes.rows.set(route, RouteField.firstPath, this.#ofRoute.add(this.#firstOfRoute(route), path));
+    session.firstPath = this.#ofSession.add(session.firstPath, path);
+    session.pathCount++;
+    return path;
+  }
+
+  update(session: PathOwner, path: number, attributes: number, ranges: number, bytes: Buffer, nlriAt: number): void {
+    const { routes, attributeSets } = this.#tables;
+    attributeSets.retain(attributes);
+    this.#dropContent(path);
+    session.lastVersion = (session.lastVersion + 1) | 0;
+    this.rows.set(path, ATTRIBUTES, attributes);
+    this.rows.set(path, VARIANT, routes.createVariant(this.route(path), bytes, nlriAt));
+    this.rows.set(path, VERSION, session.lastVersion);
+    this.rows.set(path, RANGES, ranges);
+  }
+
+  destroy(session: PathOwner, path: number): void {
+    const { routes } = this.#tables;
+    const route = this.route(path);
+    routes.rows.set(route, RouteField.firstPath, this.#ofRoute.remove(this.#firstOfRoute(route), path));
+    session.firstPath = this.#ofSession.remove(session.firstPath, path);
+    session.pathCount--;
+    this.#dropContent(path);
+    this.rows.release(path);
+    routes.release(route);
+  }
+
+  #firstOfRoute(route: number): number {
+    return this.#tables.routes.rows.get(route, RouteField.firstPath);
+  }
+
+  #dropContent(path: number): void {
+    if (this.attributes(path) !== NONE) this.#tables.attributeSets.release(this.attributes(path));
+    this.#tables.routes.freeVariant(this.rows.get(path, VARIANT));
+  }
+}

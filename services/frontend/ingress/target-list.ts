@@ -1,0 +1,56 @@
+import { AttributeCursor, AttributeType } from '../../lib/bgp/attributes.ts';
+import { isTarget, NO_TARGET, TARGET_BYTES } from '../../lib/bgp/target.ts';
+import { readI32 } from '../../lib/bytes/bytes.ts';
+import { rangeBit, rangeOf } from '../../lib/link/ranges.ts';
+import { type AttributeTable, PATH_AT } from '../../lib/rib/attribute-table.ts';
+
+/** The targets of one attribute set, in storage that is used again for the next. A set with none has the reserved one. */
+export class TargetList {
+  readonly highs: number[] = [];
+  readonly lows: number[] = [];
+  count = 0;
+  /** The ranges that they fall into. */
+  ranges = 0;
+  readonly #sets: AttributeTable;
+  readonly #cursor = new AttributeCursor();
+  #serial = 0;
+
+  constructor(sets: AttributeTable) {
+    this.#sets = sets;
+  }
+
+  read(set: number): this {
+    const serial = this.#sets.serial(set);
+    if (serial === this.#serial) return this;
+    this.#serial = serial;
+    this.count = 0;
+    this.ranges = 0;
+    const { store } = this.#sets;
+    const address = this.#sets.address(set);
+    const bytes = store.page(address);
+    const nextHopAt = store.start(address) + PATH_AT;
+    const cursor = this.#cursor.open(bytes, nextHopAt + 1 + bytes[nextHopAt], store.end(address));
+    if (cursor.seek(AttributeType.extendedCommunities)) {
+      for (let at = cursor.valueStart; at < cursor.end; at += TARGET_BYTES) {
+        if (isTarget(readI32(bytes, at))) this.#add(readI32(bytes, at), readI32(bytes, at + 4));
+      }
+    }
+    if (this.count === 0) this.#add(NO_TARGET, NO_TARGET);
+    return this;
+  }
+
+  /** `hint` is where to look first; lists that have not changed are compared in one pass. */
+  has(high: number, low: number, hint = 0): boolean {
+    for (let step = 0; step < this.count; step++) {
+      const i = (hint + step) % this.count;
+      if (this.highs[i] === high && this.lows[i] === low) return true;
+    }
+    return false;
+  }
+
+  #add(high: number, low: number): void {
+    this.highs[this.count] = high;
+    this.lows[this.count++] = low;
+    this.ranges |= rangeBit(rangeOf(high, low));
+  }
+}

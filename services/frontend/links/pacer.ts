@@ -1,0 +1,42 @@
+import type { Clock } from '../../lib/runtime/clock.ts';
+
+/** Each this many bytes a millisecond lengthen the pause between flushes by a millisecond. A roam is about 450. */
+const BYTES_PER_MS_OF_PAUSE = 450;
+const MAX_PAUSE_MS = 4;
+/** The rate is averaged over about this long. */
+const MEMORY_MS = 200;
+
+/**
+ * Decides when the uplinks are flushed: at the end of the turn when there is little to do, and a little later as the
+ * load grows. A trip through NATS, a worker and gRPC costs about the same for one roam as for fifty, and everything
+ * downstream is batched as these flushes are.
+ */
+export class Pacer {
+  readonly #clock: Clock;
+  readonly #flush: () => number;
+  #isPending = false;
+  #flushedAt = 0;
+  #recentBytes = 0;
+
+  /** `flush` returns how many bytes it sent. */
+  constructor(clock: Clock, flush: () => number) {
+    this.#clock = clock;
+    this.#flush = flush;
+  }
+
+  request(): void {
+    if (this.#isPending) return;
+    this.#isPending = true;
+    const pauseMs = Math.min(MAX_PAUSE_MS, this.#recentBytes / MEMORY_MS / BYTES_PER_MS_OF_PAUSE);
+    const waitMs = Math.floor(this.#flushedAt + pauseMs - this.#clock.now());
+    if (waitMs >= 1) this.#clock.after(waitMs, this.#run);
+    else this.#clock.soon(this.#run);
+  }
+
+  readonly #run = (): void => {
+    const now = this.#clock.now();
+    this.#isPending = false;
+    this.#recentBytes = this.#recentBytes * Math.exp((this.#flushedAt - now) / MEMORY_MS) + this.#flush();
+    this.#flushedAt = now;
+  };
+}

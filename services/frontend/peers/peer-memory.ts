@@ -1,0 +1,168 @@
+/** What is remembered of peers between sessions. It is written behind, at a bounded pace, and no route waits for it. */
+
+import { decodeRtcRoute, type RtcRoute, rtcNlriBytes, writeRtcRoute } from '../../lib/bgp/rtc.ts';
+import { ByteWriter } from '../../lib/bytes/byte-writer.ts';
+import { NO_BYTES } from '../../lib/bytes/bytes.ts';
+import { HEARTBEAT_MS } from '../../lib/link/transport.ts';
+import { NONE } from '../../lib/tables/rows.ts';
+import type { Core } from '../core.ts';
+import type { Session } from '../session.ts';
+import type { PeerStore, StoredPeer, TrieWrite } from './peer-store.ts';
+import type { Afterlife } from './roster.ts';
+
+const RECALL_PATIENCE_MS = 500;
+/** Per heartbeat. At 20,000 APs that all change, a trie is then at most twenty seconds old. */
+const TRIES_PER_WRITE = 250;
+const BYTES_PER_WRITE = 128 * 1024;
+/** The tries of a front-end that was killed go by themselves, so those of live sessions are rewritten in time. */
+const TRIE_TTL_MS = 3_600_000;
+const REWRITE_HEARTBEATS = TRIE_TTL_MS / 3 / HEARTBEAT_MS;
+/** An empty write finds out whether the store has lost its data. */
+const IDLE_HEARTBEATS = 4;
+const MAX_REFUSALS = 100_000;
+/** A holder that is connected to the store but has been silent for longer is frozen or cut off. */
+const HOLDER_SILENCE_MS = 1500;
+
+export interface Recollection {
+  readonly refusesDefault: boolean;
+  /** Empty unless the peer's last session was lost with its routes kept. */
+  readonly trie: readonly RtcRoute[];
+}
+
+export class PeerMemory {
+  /** Whether the last write worked. */
+  hasStore = false;
+  readonly #core: Core;
+  readonly #store: PeerStore | undefined;
+  readonly #changed = new Set<Session>();
+  readonly #farewells = new Map<number, TrieWrite>();
+  readonly #refusals = new Set<number>();
+  readonly #out = new ByteWriter();
+  #unwrittenRefusals: number[] = [];
+  #writing: Promise<void> | undefined;
+  #heartbeats = 0;
+  #byteDebt = 0;
+
+  constructor(core: Core, store: PeerStore | undefined) {
+    this.#core = core;
+    this.#store = store;
+  }
+
+  /** Tries that wait to be written. */
+  get backlog(): number {
+    return this.#changed.size + this.#farewells.size;
+  }
+
+  changed(session: Session): void {
+    if (this.#store) this.#changed.add(session);
+  }
+
+  closed(session: Session, afterlife: Afterlife | undefined): void {
+    this.#changed.delete(session);
+    if (!this.#store || !session.speaksRtc) return;
+    const trie = afterlife && this.#encode(session);
+    this.#farewells.set(session.peer, { peer: session.peer, trie, isHeld: false, ttlMs: afterlife?.ms ?? 0 });
+    for (const other of this.#core.identifiers.sessionsOf(session.peer)) this.changed(other);
+    // The peer may be back, on another front-end, well before the next heartbeat.
+    if (afterlife) this.#core.clock.soon(() => void this.#write());
+  }
+
+  noteRefusal(peer: number): void {
+    if (this.#refusals.has(peer) || this.#refusals.size >= MAX_REFUSALS) return;
+    this.#refusals.add(peer);
+    if (this.#store) this.#unwrittenRefusals.push(peer);
+  }
+
+  /** Never rejects, and never takes long: without the store, a peer is simply served when it has asked. */
+  async recall({ peer }: Session): Promise<Recollection> {
+    const { directory, id } = this.#core;
+    const unwritten = this.#farewells.get(peer);
+    const stored = await this.#ask(peer);
+    const isLive = (holder?: number): boolean =>
+      holder === id || directory.others('frontend', HOLDER_SILENCE_MS).some((part) => part.id === holder);
+    const trie = unwritten ? unwritten.trie : isLive(stored?.holder) ? undefined : stored?.trie;
+    return {
+      refusesDefault: this.#refusals.has(peer) || stored?.refusesDefault === true,
+      trie: decode(trie ?? NO_BYTES),
+    };
+  }
+
+  heartbeat(): void {
+    this.#byteDebt = Math.max(0, this.#byteDebt - BYTES_PER_WRITE);
+    if (++this.#heartbeats % REWRITE_HEARTBEATS === 0) this.#rewriteAll();
+    const hasNews = this.backlog > 0 || this.#unwrittenRefusals.length > 0;
+    if (this.#byteDebt === 0 && (hasNews || this.#heartbeats % IDLE_HEARTBEATS === 0)) void this.#write();
+  }
+
+  /** For a front-end that is stopping. */
+  async flush(): Promise<void> {
+    await this.#writing;
+    while (this.#farewells.size > 0 && this.hasStore) await this.#write();
+  }
+
+  #ask(peer: number): Promise<StoredPeer | undefined> {
+    const store = this.#store;
+    if (!store) return Promise.resolve(undefined);
+    return new Promise((resolve) => {
+      const cancel = this.#core.clock.after(RECALL_PATIENCE_MS, () => resolve(undefined));
+      store
+        .recall(peer)
+        .then(resolve, () => resolve(undefined))
+        .finally(cancel);
+    });
+  }
+
+  #write(): Promise<void> | undefined {
+    const store = this.#store;
+    if (!store || this.#writing) return this.#writing;
+    const refusals = this.#unwrittenRefusals.splice(0);
+    const concluded = (worked: boolean, isIntact: boolean): void => {
+      this.#writing = undefined;
+      this.hasStore = worked;
+      if (!isIntact) this.#rewriteAll();
+    };
+    this.#writing = store.write(this.#takeWrites(), refusals).then(
+      (isIntact) => concluded(true, isIntact),
+      () => concluded(false, true),
+    );
+    return this.#writing;
+  }
+
+  #takeWrites(): TrieWrite[] {
+    const writes: TrieWrite[] = [];
+    for (const [peer, farewell] of this.#farewells) {
+      if (writes.push(farewell) > 4 * TRIES_PER_WRITE) return writes.slice(0, -1);
+      this.#farewells.delete(peer);
+    }
+    // While the store is away, encoding tries would be work for nothing: all are rewritten when it is back.
+    for (const session of this.hasStore ? this.#changed : []) {
+      if (writes.length >= TRIES_PER_WRITE || this.#byteDebt >= BYTES_PER_WRITE) break;
+      this.#changed.delete(session);
+      const trie = this.#encode(session);
+      this.#byteDebt += trie.length;
+      writes.push({ peer: session.peer, trie, isHeld: true, ttlMs: TRIE_TTL_MS });
+    }
+    return writes;
+  }
+
+  #rewriteAll(): void {
+    for (const session of this.#core.sessions.values()) if (session.trie !== NONE) this.changed(session);
+    this.#unwrittenRefusals = this.#store ? [...this.#refusals] : [];
+  }
+
+  #encode({ trie }: Session): Buffer {
+    if (trie !== NONE) this.#core.memberships.tries.forEachRoute(trie, (route) => writeRtcRoute(this.#out, route));
+    return this.#out.take();
+  }
+}
+
+/** Stops at the first route that it cannot read. */
+function decode(trie: Buffer): RtcRoute[] {
+  const routes: RtcRoute[] = [];
+  for (let at = 0; at < trie.length && at + rtcNlriBytes(trie, at) <= trie.length; at += rtcNlriBytes(trie, at)) {
+    const route = decodeRtcRoute(trie, at);
+    if (!route) break;
+    routes.push(route);
+  }
+  return routes;
+}

@@ -1,0 +1,83 @@
+import { copyBytes, NO_BYTES, readI32, readU16 } from '../bytes/bytes.ts';
+import { NONE } from './rows.ts';
+
+export const MAX_STORED_BYTES = 0xffff;
+
+const LENGTH_BYTES = 2;
+const GRAIN_BITS = 3;
+const PAGE_BITS = 17;
+const OFFSET_BITS = PAGE_BITS - GRAIN_BITS;
+const OFFSET_MASK = (1 << OFFSET_BITS) - 1;
+const FIRST_PAGE_BITS = 10;
+const FINE_GRAINS = 64;
+
+/** A small block wastes under a grain. Large ones come in powers of two, so that few sizes share the freed space. */
+function grainsFor(length: number): number {
+  const grains = (LENGTH_BYTES + length + (1 << GRAIN_BITS) - 1) >> GRAIN_BITS;
+  return grains <= FINE_GRAINS ? grains : 1 << (32 - Math.clz32(grains - 1));
+}
+
+/**
+ * Byte strings in pages that never move, each known by an integer address: its bytes are `page(address)` from
+ * `start(address)` to `end(address)`. A freed block is reused by the next string of its size.
+ */
+export class ByteStore {
+  /** Page 0 stays empty, which keeps `NONE` from being an address. */
+  readonly #pages: Buffer[] = [NO_BYTES];
+  readonly #firstFreeByGrains = new Map<number, number>();
+  #used = 0;
+
+  put(bytes: Uint8Array, start: number, end: number): number {
+    const address = this.#allocate(grainsFor(end - start));
+    const page = this.page(address);
+    const at = this.start(address);
+    page[at - 2] = (end - start) >>> 8;
+    page[at - 1] = end - start;
+    copyBytes(bytes, start, end, page, at);
+    return address;
+  }
+
+  free(address: number): void {
+    const grains = grainsFor(this.length(address));
+    this.page(address).writeInt32BE(this.#firstFreeByGrains.get(grains) ?? NONE, this.start(address));
+    this.#firstFreeByGrains.set(grains, address);
+  }
+
+  page(address: number): Buffer {
+    return this.#pages[address >>> OFFSET_BITS];
+  }
+
+  start(address: number): number {
+    return ((address & OFFSET_MASK) << GRAIN_BITS) + LENGTH_BYTES;
+  }
+
+  length(address: number): number {
+    return readU16(this.page(address), this.start(address) - LENGTH_BYTES);
+  }
+
+  end(address: number): number {
+    return this.start(address) + this.length(address);
+  }
+
+  /** A view that holds until the string is freed. */
+  view(address: number): Buffer {
+    return this.page(address).subarray(this.start(address), this.end(address));
+  }
+
+  #allocate(grains: number): number {
+    const reused = this.#firstFreeByGrains.get(grains) ?? NONE;
+    if (reused !== NONE) {
+      this.#firstFreeByGrains.set(grains, readI32(this.page(reused), this.start(reused)));
+      return reused;
+    }
+    const size = grains << GRAIN_BITS;
+    const pages = this.#pages;
+    if (this.#used + size > pages[pages.length - 1].length) {
+      pages.push(Buffer.allocUnsafeSlow(Math.max(size, 1 << Math.min(PAGE_BITS, FIRST_PAGE_BITS + pages.length))));
+      this.#used = 0;
+    }
+    const address = ((pages.length - 1) << OFFSET_BITS) | (this.#used >> GRAIN_BITS);
+    this.#used += size;
+    return address;
+  }
+}

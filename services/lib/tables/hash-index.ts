@@ -1,0 +1,69 @@
+import { randomInt } from 'node:crypto';
+import { NONE } from './rows.ts';
+
+/** Differs between processes, so that a peer cannot choose keys that collide. Nothing is ever listed in hash order. */
+export const HASH_SEED: number = randomInt(2 ** 30);
+
+const MAX_LOAD = 0.7;
+
+/**
+ * From a hash to the rows that have it, by linear probing. The caller compares the keys:
+ * `for (let row = index.first(hash); row !== NONE; row = index.next(hash))`.
+ */
+export class HashIndex {
+  /** A hash and a row for each slot. */
+  #cells = new Int32Array(2 * 16);
+  #mask = 15;
+  #size = 0;
+  #probe = 0;
+
+  first(hash: number): number {
+    this.#probe = hash - 1;
+    return this.next(hash);
+  }
+
+  next(hash: number): number {
+    const cells = this.#cells;
+    const mask = this.#mask;
+    let slot = (this.#probe + 1) & mask;
+    while (cells[2 * slot + 1] !== NONE && cells[2 * slot] !== hash) slot = (slot + 1) & mask;
+    this.#probe = slot;
+    return cells[2 * slot + 1];
+  }
+
+  add(hash: number, row: number): void {
+    if (++this.#size > this.#mask * MAX_LOAD) this.#grow();
+    this.#place(hash, row);
+  }
+
+  remove(hash: number, row: number): void {
+    const cells = this.#cells;
+    const mask = this.#mask;
+    let hole = hash & mask;
+    while (cells[2 * hole + 1] !== row) hole = (hole + 1) & mask;
+    // Later entries move up into the hole, so that churn leaves no tombstones behind.
+    for (let slot = (hole + 1) & mask; cells[2 * slot + 1] !== NONE; slot = (slot + 1) & mask) {
+      if (((slot - (cells[2 * slot] & mask)) & mask) < ((slot - hole) & mask)) continue;
+      cells[2 * hole] = cells[2 * slot];
+      cells[2 * hole + 1] = cells[2 * slot + 1];
+      hole = slot;
+    }
+    cells[2 * hole + 1] = NONE;
+    this.#size--;
+  }
+
+  #place(hash: number, row: number): void {
+    const cells = this.#cells;
+    let slot = hash & this.#mask;
+    while (cells[2 * slot + 1] !== NONE) slot = (slot + 1) & this.#mask;
+    cells[2 * slot] = hash;
+    cells[2 * slot + 1] = row;
+  }
+
+  #grow(): void {
+    const old = this.#cells;
+    this.#cells = new Int32Array(old.length * 2);
+    this.#mask = old.length - 1;
+    for (let at = 0; at < old.length; at += 2) if (old[at + 1] !== NONE) this.#place(old[at], old[at + 1]);
+  }
+}

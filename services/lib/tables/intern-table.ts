@@ -1,0 +1,64 @@
+import { ByteStore } from './byte-store.ts';
+import { HashIndex } from './hash-index.ts';
+import { NONE, Rows } from './rows.ts';
+
+const ADDRESS = 0;
+const REFERENCES = 1;
+const HASH = 2;
+/** The first field of a row that is the subclass's own. */
+export const FIRST_OWN_FIELD = 3;
+
+/** Stores each distinct byte string once, under a row number, for as long as anything refers to it. */
+export abstract class InternTable {
+  readonly rows: Rows;
+  readonly store: ByteStore = new ByteStore();
+  readonly #index = new HashIndex();
+
+  constructor(width: number) {
+    this.rows = new Rows(width);
+  }
+
+  protected abstract hash(bytes: Uint8Array, start: number, end: number): number;
+  protected abstract matches(address: number, bytes: Uint8Array, start: number, end: number): boolean;
+
+  find(bytes: Uint8Array, start: number, end: number): number {
+    return this.#find(this.hash(bytes, start, end), bytes, start, end);
+  }
+
+  /** Finds or stores the string and takes a reference to it. */
+  acquire(bytes: Uint8Array, start: number, end: number): number {
+    const hash = this.hash(bytes, start, end);
+    let row = this.#find(hash, bytes, start, end);
+    if (row === NONE) {
+      row = this.rows.allocate();
+      this.rows.set(row, ADDRESS, this.store.put(bytes, start, end));
+      this.rows.set(row, HASH, hash);
+      this.#index.add(hash, row);
+    }
+    return this.retain(row);
+  }
+
+  retain(row: number): number {
+    this.rows.add(row, REFERENCES, 1);
+    return row;
+  }
+
+  release(row: number): void {
+    if (this.rows.add(row, REFERENCES, -1) > 0) return;
+    this.#index.remove(this.rows.get(row, HASH), row);
+    this.store.free(this.address(row));
+    this.rows.release(row);
+  }
+
+  /** Where the string lies in `store`. */
+  address(row: number): number {
+    return this.rows.get(row, ADDRESS);
+  }
+
+  #find(hash: number, bytes: Uint8Array, start: number, end: number): number {
+    for (let row = this.#index.first(hash); row !== NONE; row = this.#index.next(hash)) {
+      if (this.matches(this.address(row), bytes, start, end)) return row;
+    }
+    return NONE;
+  }
+}

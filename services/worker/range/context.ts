@@ -1,0 +1,20 @@
+import type { Logger } from 'pino';
+import type { Clock } from '../../lib/runtime/clock.ts';
+import type { Tasks } from '../../lib/runtime/tasks.ts';
+import type { WorkerCounters } from '../counters.ts';
+import type { Forecast } from '../prediction/forecast.ts';
+
+/** What the ranges of one worker share. */
+export interface RangeContext {
+  readonly clock: Clock;
+  readonly log: Logger;
+  readonly tasks: Tasks;
+  readonly counters: WorkerCounters;
+  readonly forecast: Forecast;
+  /** Whether some front-end is so far behind that work which only adds to its load should wait. */
+  isCongested(): boolean;
+  /** Has the range report its progress at the end of this turn. */
+  reportSoon(range: number): void;
+  /** How much longer the paths of a front-end that is not here may stay. */
+  graceLeftMs(frontend: number): number;
+}

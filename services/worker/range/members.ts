@@ -1,0 +1,195 @@
+/**
+ * A range's memberships: one row for each session and target, with every reason that it has. The session is admitted
+ * with its first reason and dismissed with its last.
+ */
+
+import { NO_TARGET, type TargetPrefix } from '../../lib/bgp/target.ts';
+import { Reason, TIMED_REASONS } from '../../lib/link/records.ts';
+import { PrefixSet } from '../../lib/rib/prefix-set.ts';
+import type { TargetTable } from '../../lib/rib/target-table.ts';
+import { Chain } from '../../lib/tables/chain.ts';
+import { PairIndex } from '../../lib/tables/pair-index.ts';
+import { NONE, Rows } from '../../lib/tables/rows.ts';
+import type { RangeContext } from './context.ts';
+import { Deadlines } from './deadlines.ts';
+import type { Delivery } from './delivery.ts';
+import type { Session, Sessions } from './sessions.ts';
+import { TargetField } from './targets.ts';
+
+const SESSION = 0;
+const TARGET = 1;
+const REASONS = 2;
+const MARK = 3;
+/** Two reasons can hold several times over: for each type-3 route, and for each station that is expected. */
+const INFERRED_COUNT = 4;
+const PREDICTED_COUNT = 5;
+const DEADLINE = 6;
+const WAS_WANTED = 7;
+const SESSION_CHAIN = 8;
+const WIDTH = 10;
+
+/** The peer itself has shown that it wants the target. */
+const WANTED = Reason.rtc | Reason.inferred;
+const FORESEEN = Reason.predicted | Reason.requested;
+
+export interface MembersScope {
+  readonly context: RangeContext;
+  readonly targets: TargetTable;
+  readonly sessions: Sessions;
+  readonly delivery: Delivery;
+}
+
+export class Members {
+  readonly rows: Rows = new Rows(WIDTH);
+  readonly #index = new PairIndex(this.rows, SESSION);
+  readonly #ofSession = new Chain(this.rows, SESSION_CHAIN);
+  readonly #deadlines: Deadlines;
+  readonly #scope: MembersScope;
+
+  constructor(scope: MembersScope) {
+    this.#scope = scope;
+    this.#deadlines = new Deadlines(scope.context.clock, this.rows, DEADLINE);
+  }
+
+  session(member: number): Session {
+    return this.#scope.sessions.at(this.rows.get(member, SESSION));
+  }
+
+  target(member: number): number {
+    return this.rows.get(member, TARGET);
+  }
+
+  reasons(member: number): number {
+    return this.rows.get(member, REASONS);
+  }
+
+  join(session: Session, target: number): void {
+    const member = this.#ensure(session, target);
+    if (member === NONE) return;
+    this.rows.set(member, MARK, session.feed.generation);
+    this.#setReasons(member, this.reasons(member) | Reason.rtc);
+  }
+
+  leave(session: Session, target: number): void {
+    const member = this.#index.find(session.slot, target);
+    if (member !== NONE) this.#setReasons(member, this.reasons(member) & ~Reason.rtc);
+  }
+
+  /** Drops the RTC membership if the replay did not repeat it. */
+  sweep(member: number): void {
+    if (this.rows.get(member, MARK) === this.session(member).feed.generation) return;
+    this.#setReasons(member, this.reasons(member) & ~Reason.rtc);
+  }
+
+  infer(session: Session, target: number, change: 1 | -1): void {
+    this.#count(session, target, INFERRED_COUNT, Reason.inferred, change);
+  }
+
+  predict(session: Session, target: number, change: 1 | -1): void {
+    this.#count(session, target, PREDICTED_COUNT, Reason.predicted, change);
+  }
+
+  hold(session: Session, target: number, reasons: number, ms: number): void {
+    const member = (reasons & TIMED_REASONS) === 0 ? NONE : this.#ensure(session, target);
+    if (member === NONE) return;
+    this.#deadlines.extend(member, ms);
+    const before = this.reasons(member);
+    this.#setReasons(member, before | (reasons & TIMED_REASONS));
+    if (this.reasons(member) === before) this.announce(member);
+  }
+
+  expire(): void {
+    this.#deadlines.expire((member) => this.#setReasons(member, this.reasons(member) & ~TIMED_REASONS));
+  }
+
+  /** For a closed session, whose paths have gone already. */
+  removeFirst(session: Session): void {
+    this.#setReasons(session.firstMember, 0);
+  }
+
+  /** `asked` is what the session asked for with RTC; its policy adds to that and bounds it. */
+  setPrefixes(session: Session, asked: readonly TargetPrefix[] = []): void {
+    const { feed, prefixes: before } = session;
+    const after = session.isClosed ? PrefixSet.EMPTY : session.policy.prefixes(session.speaksRtc, asked);
+    if (after === before) return;
+    session.prefixes = after;
+    const gained = feed.prefixes.add(after, session);
+    const lost = feed.prefixes.delete(before, session);
+    this.announcePrefixes(session);
+    if (gained || lost) this.#scope.delivery.prefixesChanged(feed);
+  }
+
+  announcePrefixes(session: Session): void {
+    if (session.isLive && session.feed.isServed)
+      session.feed.writer().admitPrefixes(session.id, session.prefixes.prefixes);
+  }
+
+  /** Tells the session's front-end how the membership stands. */
+  announce(member: number): void {
+    const session = this.session(member);
+    if (!session.isLive || !session.feed.isServed) return;
+    const high = this.#scope.targets.high(this.target(member));
+    const low = this.#scope.targets.low(this.target(member));
+    const reasons = this.reasons(member);
+    const ms = reasons & TIMED_REASONS ? this.#deadlines.remainingMs(member) : 0;
+    if (reasons === 0) session.feed.writer().dismiss(session.id, high, low);
+    else session.feed.writer().admit(session.id, high, low, reasons, ms);
+  }
+
+  #count(session: Session, target: number, field: number, reason: number, change: 1 | -1): void {
+    const member = change > 0 ? this.#ensure(session, target) : this.#index.find(session.slot, target);
+    if (member === NONE) return;
+    const holds = this.rows.add(member, field, change) > 0;
+    this.#setReasons(member, holds ? this.reasons(member) | reason : this.reasons(member) & ~reason);
+  }
+
+  /** `NONE` if the session may not join the target. The caller gives a new row its first reason. */
+  #ensure(session: Session, target: number): number {
+    const known = this.#index.find(session.slot, target);
+    if (known !== NONE) return known;
+    const { targets } = this.#scope;
+    const high = targets.high(target);
+    if (high === NO_TARGET || !session.policy.mayJoin.covers(high, targets.low(target))) return NONE;
+    const member = this.#index.create(session.slot, targets.retain(target));
+    session.firstMember = this.#ofSession.add(session.firstMember, member);
+    return member;
+  }
+
+  #setReasons(member: number, reasons: number): void {
+    const before = this.reasons(member);
+    if (reasons === before) return;
+    const { delivery, targets, context } = this.#scope;
+    const session = this.session(member);
+    const target = this.target(member);
+    let after = reasons;
+    if (reasons & WANTED && !(before & WANTED)) {
+      after &= ~Reason.lingering;
+      this.#noteJoin(member, session, before);
+    } else if (before & WANTED && !(reasons & WANTED) && session.isLive && session.policy.settings.lingerSeconds > 0) {
+      after |= Reason.lingering;
+      this.#deadlines.extend(member, session.policy.settings.lingerSeconds * 1000);
+    }
+    if (!(after & TIMED_REASONS)) this.#deadlines.cancel(member);
+    this.rows.set(member, REASONS, after);
+    if (before === 0) delivery.memberAdded(session.feed, target);
+    this.announce(member);
+    if (after !== 0) return;
+
+    if (before & FORESEEN && this.rows.get(member, WAS_WANTED) === 0) {
+      context.counters.predictionWastedRoutes += targets.rows.get(target, TargetField.routeCount);
+    }
+    delivery.memberRemoved(session.feed, target);
+    session.firstMember = this.#ofSession.remove(session.firstMember, member);
+    this.#index.destroy(member);
+    targets.release(target);
+  }
+
+  #noteJoin(member: number, session: Session, before: number): void {
+    this.rows.set(member, WAS_WANTED, 1);
+    if (!session.feed.isServed) return;
+    const { counters } = this.#scope.context;
+    if (before & FORESEEN) counters.predictionHits++;
+    else if (before & Reason.lingering) counters.lingerHits++;
+    else if (session.policy.settings.predict) counters.predictionMisses++;
+  }
+}

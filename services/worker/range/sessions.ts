@@ -1,0 +1,207 @@
+/**
+ * The sessions that a range knows, and the rules for stale ones. A stale session is one that has ended while its paths
+ * stay: until its deadline, or until a later session of the same peer has sent its table.
+ */
+
+import { EVERY_TARGET, intersectPrefixes, type TargetPrefix } from '../../lib/bgp/target.ts';
+import type { Policy } from '../../lib/link/policy.ts';
+import { SessionPhase, type SessionRecord } from '../../lib/link/uplink.ts';
+import { PrefixSet } from '../../lib/rib/prefix-set.ts';
+import { NONE } from '../../lib/tables/rows.ts';
+import type { Feed } from './feed.ts';
+
+/** What a peer sent on its lost session may still be on its way on the one that it has left. */
+const TWIN_SESSION_GRACE_MS = 1000;
+
+/** A policy with what follows from it worked out once for all its sessions. */
+export class SessionPolicy {
+  readonly settings: Policy;
+  readonly mayJoin: PrefixSet;
+  readonly #withRtc: PrefixSet;
+  readonly #withoutRtc: PrefixSet;
+
+  constructor(settings: Policy) {
+    this.settings = settings;
+    this.mayJoin = PrefixSet.of(settings.mayJoin);
+    this.#withRtc = this.#permit(settings.staticTargets);
+    this.#withoutRtc = settings.membership === 'all' ? this.#permit([EVERY_TARGET]) : this.#withRtc;
+  }
+
+  /** All that a session gets by prefix, given the prefixes that it asked for with RTC. */
+  prefixes(speaksRtc: boolean, asked: readonly TargetPrefix[] = []): PrefixSet {
+    if (asked.length > 0) return this.#permit([...asked, ...this.settings.staticTargets]);
+    return speaksRtc ? this.#withRtc : this.#withoutRtc;
+  }
+
+  #permit(prefixes: readonly TargetPrefix[]): PrefixSet {
+    return PrefixSet.of(intersectPrefixes(prefixes, this.mayJoin.prefixes));
+  }
+}
+
+/** For a session that we know only from the paths that it left behind. */
+const NO_POLICY = new SessionPolicy({ membership: 'static', staticTargets: [], mayJoin: [], lingerSeconds: 0 });
+
+export class Session {
+  /** Its number in this range's tables. */
+  readonly slot: number;
+  readonly feed: Feed;
+  /** Its number at its front-end. */
+  readonly id: number;
+  readonly peer: number;
+  policy: SessionPolicy = NO_POLICY;
+  phase: number = SessionPhase.displaced;
+  speaksRtc = false;
+  staleMs = 0;
+  /** It was stale before this owner met it, so its paths can only come from the front-ends' leftovers. */
+  neverLive = true;
+  mark = 0;
+  prefixes: PrefixSet = PrefixSet.EMPTY;
+  firstPath: number = NONE;
+  firstMember: number = NONE;
+  nextOfPeer: Session | undefined = undefined;
+
+  constructor(slot: number, feed: Feed, id: number, peer: number) {
+    this.slot = slot;
+    this.feed = feed;
+    this.id = id;
+    this.peer = peer;
+  }
+
+  get isLive(): boolean {
+    return this.phase <= SessionPhase.complete;
+  }
+
+  get isClosed(): boolean {
+    return this.phase === SessionPhase.closed;
+  }
+}
+
+export class Sessions {
+  /** Closed sessions whose paths and memberships have yet to be removed. */
+  readonly closed: Set<Session> = new Set();
+  readonly #bySlot: (Session | undefined)[] = [undefined];
+  readonly #freeSlots: number[] = [];
+  readonly #firstByPeer = new Map<number, Session>();
+  readonly #deadlines = new Map<Session, number>();
+  readonly #onClose: () => void;
+  #earliestDeadline = Number.POSITIVE_INFINITY;
+
+  constructor(onClose: () => void) {
+    this.#onClose = onClose;
+  }
+
+  get liveCount(): number {
+    return this.#bySlot.length - 1 - this.#freeSlots.length - this.closed.size - this.#deadlines.size;
+  }
+
+  /** Each with the time at which its paths go. */
+  get stale(): ReadonlyMap<Session, number> {
+    return this.#deadlines;
+  }
+
+  at(slot: number): Session {
+    const session = this.#bySlot[slot];
+    if (!session) throw new Error(`no session has slot ${slot}`);
+    return session;
+  }
+
+  ofPeer(peer: number): Session[] {
+    const sessions: Session[] = [];
+    for (let session = this.#firstByPeer.get(peer); session; session = session.nextOfPeer) sessions.push(session);
+    return sessions;
+  }
+
+  /** Takes a front-end's word on one of its sessions. Returns the session unless it is closed. */
+  apply(feed: Feed, record: SessionRecord, policy: SessionPolicy | undefined, now: number): Session | undefined {
+    const known = feed.sessions.get(record.id);
+    if (record.phase === SessionPhase.closed) {
+      if (known) this.close(known);
+      return undefined;
+    }
+    const session = known ?? this.#create(feed, record.id, record.peer);
+    session.mark = feed.generation;
+    session.staleMs = record.staleMs;
+    if (record.phase > SessionPhase.complete) {
+      this.makeStale(session, record.phase, now);
+      return session;
+    }
+    session.policy = policy ?? NO_POLICY;
+    session.speaksRtc = record.speaksRtc;
+    session.phase = record.phase;
+    session.neverLive = false;
+    this.#deadlines.delete(session);
+    if (this.#deadlines.size > 0) this.#judgePredecessors(session, record.forwardingKept, !known, now);
+    return session;
+  }
+
+  /** For paths that a front-end which is not here has left behind. */
+  createStale(feed: Feed, id: number, peer: number, staleMs: number, now: number): Session {
+    const session = this.#create(feed, id, peer);
+    session.staleMs = staleMs;
+    this.makeStale(session, SessionPhase.displaced, now);
+    return session;
+  }
+
+  makeStale(session: Session, phase: number, now: number): void {
+    session.phase = phase;
+    const hasTwin = this.ofPeer(session.peer).some((other) => other.phase === SessionPhase.complete);
+    this.#setDeadline(session, now + (hasTwin ? Math.min(TWIN_SESSION_GRACE_MS, session.staleMs) : session.staleMs));
+  }
+
+  expire(now: number): void {
+    if (now < this.#earliestDeadline) return;
+    this.#earliestDeadline = Number.POSITIVE_INFINITY;
+    for (const [session, deadline] of this.#deadlines) {
+      if (deadline <= now) this.close(session);
+      else this.#earliestDeadline = Math.min(this.#earliestDeadline, deadline);
+    }
+  }
+
+  close(session: Session): void {
+    session.phase = SessionPhase.closed;
+    session.feed.sessions.delete(session.id);
+    this.#deadlines.delete(session);
+    const others = this.ofPeer(session.peer).filter((other) => other !== session);
+    for (const [i, other] of others.entries()) other.nextOfPeer = others[i + 1];
+    if (others.length > 0) this.#firstByPeer.set(session.peer, others[0]);
+    else this.#firstByPeer.delete(session.peer);
+    this.closed.add(session);
+    this.#onClose();
+  }
+
+  /** For a closed session that nothing refers to any more. */
+  discard(session: Session): void {
+    this.closed.delete(session);
+    this.#bySlot[session.slot] = undefined;
+    this.#freeSlots.push(session.slot);
+  }
+
+  /** RFC 4724 section 4.2. */
+  #judgePredecessors(session: Session, forwardingKept: boolean, isNew: boolean, now: number): void {
+    for (const other of this.ofPeer(session.peer)) {
+      const deadline = this.#deadlines.get(other);
+      if (deadline === undefined) continue;
+      const stateLost = isNew && other.phase === SessionPhase.restarting && !forwardingKept;
+      if (session.phase === SessionPhase.complete || stateLost) this.close(other);
+      else if (isNew) {
+        // A peer that returns just in time needs time to send its table, but one that keeps returning gets it once.
+        this.#setDeadline(other, Math.max(deadline, now + other.staleMs));
+        other.staleMs = 0;
+      }
+    }
+  }
+
+  #setDeadline(session: Session, deadline: number): void {
+    this.#deadlines.set(session, deadline);
+    this.#earliestDeadline = Math.min(this.#earliestDeadline, deadline);
+  }
+
+  #create(feed: Feed, id: number, peer: number): Session {
+    const session = new Session(this.#freeSlots.pop() ?? this.#bySlot.length, feed, id, peer);
+    this.#bySlot[session.slot] = session;
+    feed.sessions.set(id, session);
+    session.nextOfPeer = this.#firstByPeer.get(peer);
+    this.#firstByPeer.set(peer, session);
+    return session;
+  }
+}
