@@ -77,6 +77,10 @@ export class MoveModel {
     return likely;
   }
 
+  markAllChanged(): void {
+    for (const peer of this.#places.keys()) this.changed.add(peer);
+  }
+
   save(peer: number): SavedTally {
     return [...(this.#places.get(peer)?.next ?? [])];
   }

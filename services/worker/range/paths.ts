@@ -186,6 +186,7 @@ export class Paths {
     );
     targets.set(target, TargetField.firstPath, this.#ofTarget.remove(this.firstOfTarget(target), path));
     session.firstPath = this.#ofSession.remove(session.firstPath, path);
+    session.pathCount--;
     // Even a backup's going can change the outcome, where it had knocked out a third path on MED.
     const best = this.#elect(route, target, previousBest);
     if (best !== previousBest) this.#listener.bestChanged(route, target, best, this.isPinned(previousBest));
@@ -206,6 +207,7 @@ export class Paths {
     routes.rows.set(route, FIRST_PATH_OF_ROUTE, this.#ofRoute.add(routes.rows.get(route, FIRST_PATH_OF_ROUTE), path));
     this.#targets.rows.set(target, TargetField.firstPath, this.#ofTarget.add(this.firstOfTarget(target), path));
     session.firstPath = this.#ofSession.add(session.firstPath, path);
+    session.pathCount++;
     return path;
   }
 

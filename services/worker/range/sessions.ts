@@ -57,6 +57,7 @@ export class Session {
   mark = 0;
   prefixes: PrefixSet = PrefixSet.EMPTY;
   firstPath: number = NONE;
+  pathCount = 0;
   firstMember: number = NONE;
   nextOfPeer: Session | undefined = undefined;
 

@@ -1,0 +1,49 @@
+/** A worker as a process of a cluster: its logic joined to NATS, Redis and gRPC. */
+
+import { setTimeout as sleep } from 'node:timers/promises';
+import { GrpcServer } from '../lib/api/grpc-server.ts';
+import { ClusterPart } from '../lib/cluster/cluster-part.ts';
+import { serveStreams } from '../lib/cluster/grpc-streams.ts';
+import { systemClock as clock } from '../lib/runtime/clock.ts';
+import type { Service, ServiceContext } from '../lib/runtime/service.ts';
+import { LeaseKeeper } from './leases/lease-keeper.ts';
+import { RedisLeaseStore } from './leases/redis-lease-store.ts';
+import { registerWorkerMetrics } from './metrics.ts';
+import { RedisMoveStore } from './prediction/redis-move-store.ts';
+import { Worker } from './worker.ts';
+
+/** How long a stopping worker goes on serving while the others take its ranges. */
+const HANDOVER_MS = 20_000;
+
+export async function startWorker(context: ServiceContext): Promise<Service> {
+  const { settings, log, registry } = context;
+  const grpc = new GrpcServer(settings.grpc);
+  const bound = await grpc.listen();
+  const part = new ClusterPart('worker', context, grpc, bound);
+  const { bus, redis, directory } = part;
+  const worker = new Worker({ settings, clock, log, bus, directory });
+  const keeper = new LeaseKeeper({ worker, store: new RedisLeaseStore(redis), directory, clock, log });
+  const moves = new RedisMoveStore(redis, worker.forecast.model);
+  part.ownedRanges = () => worker.ownedRanges;
+  serveStreams(grpc, (stream) => worker.accept(stream));
+  registerWorkerMetrics(registry, worker);
+
+  return {
+    listening: bus.checked.then(() => ({ grpc: bound })),
+    unreadyCause(): string | undefined {
+      if (!directory.hearsBus) return 'NATS cannot be reached';
+      if (keeper.isActive) return undefined;
+      return keeper.hasStore ? 'it is starting or stopping' : 'Redis cannot be reached';
+    },
+    reload(changed): void {
+      worker.settings = changed;
+    },
+    async stop(): Promise<void> {
+      await Promise.race([keeper.leave(), sleep(HANDOVER_MS, undefined, { ref: false })]);
+      keeper.stop();
+      worker.stop();
+      await moves.stop();
+      await part.close();
+    },
+  };
+}
