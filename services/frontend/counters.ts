@@ -12,9 +12,7 @@ export class FrontendCounters {
   leaves = 0;
   framesSent = 0;
   bytesSent = 0;
-  framesReceived = 0;
   replays = 0;
-  pauses = 0;
   triesRestored = 0;
   sharedIdentifiers = 0;
   readonly routesDropped: Record<DropCause, number> = {

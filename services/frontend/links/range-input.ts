@@ -37,7 +37,6 @@ export class RangeInput implements RangeHandler {
 
   endFrame(): void {
     this.#setAttributes(NONE);
-    this.#core.counters.framesReceived++;
   }
 
   /** Runs once the sockets have been written. */

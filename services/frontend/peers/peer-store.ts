@@ -10,7 +10,7 @@ export interface StoredPeer {
 
 export interface TrieWrite {
   readonly peer: number;
-  /** `undefined` deletes it, unless another front-end has written it since. */
+  /** `undefined` deletes it. A session that has ended never overwrites the trie of a live one elsewhere. */
   readonly trie: Buffer | undefined;
   /** Whether its session is live. */
   readonly isHeld: boolean;

@@ -1,0 +1,60 @@
+/** One front-end and one worker that owns every range, in one process and joined in memory. */
+
+import { FrontendServer } from '../frontend/server.ts';
+import { GrpcServer } from '../lib/api/grpc-server.ts';
+import { Directory, newPartId, type Part } from '../lib/cluster/directory.ts';
+import { advertisedAddress, partName } from '../lib/cluster/self.ts';
+import { MemoryTransport } from '../lib/link/memory-transport.ts';
+import { ALL_RANGES, rangesIn } from '../lib/link/ranges.ts';
+import { systemClock as clock } from '../lib/runtime/clock.ts';
+import type { Service, ServiceContext } from '../lib/runtime/service.ts';
+import { registerWorkerMetrics } from '../worker/metrics.ts';
+import { Worker } from '../worker/worker.ts';
+
+const ONLY_LEASE = 1;
+
+export async function startStandalone({ settings, log, registry }: ServiceContext): Promise<Service> {
+  const grpc = new GrpcServer(settings.grpc);
+  const bound = await grpc.listen();
+  const bus = new MemoryTransport(clock);
+  const directoryFor = (role: Part['role'], ranges: number): Directory => {
+    const self = {
+      role,
+      ranges,
+      id: newPartId(),
+      name: partName(settings),
+      address: advertisedAddress(settings.grpc, bound),
+    };
+    return new Directory(bus, clock, () => self);
+  };
+  const workerDirectory = directoryFor('worker', ALL_RANGES);
+  const directory = directoryFor('frontend', 0);
+  const worker = new Worker({
+    settings,
+    clock,
+    log: log.child({}, { level: 'error' }),
+    bus,
+    directory: workerDirectory,
+  });
+  for (const range of rangesIn(ALL_RANGES)) worker.own(range, ONLY_LEASE);
+  registerWorkerMetrics(registry, worker);
+  const dial = bus.dialer((stream) => worker.accept(stream));
+  const server = new FrontendServer({ settings, clock, log, bus, dial, directory }, registry);
+
+  return {
+    listening: server.listening.then((bgp) => ({ bgp, grpc: bound })),
+    unreadyCause: () => server.unreadyCause(),
+    reload(changed): void {
+      worker.settings = changed;
+      server.reload(changed);
+    },
+    async stop(): Promise<void> {
+      // There is no other front-end to spare a rush.
+      await server.stop(Number.POSITIVE_INFINITY);
+      worker.stop();
+      directory.stop();
+      workerDirectory.stop();
+      grpc.close();
+    },
+  };
+}

@@ -1,0 +1,110 @@
+import type { Registry } from 'prom-client';
+import { Meters } from '../lib/telemetry/meters.ts';
+import type { Frontend } from './frontend.ts';
+
+type Readings = Record<string, number>;
+
+/** These start at zero, so that a rate shows their first occurrence. Rarer causes appear when they happen. */
+const COMMON_RESETS: Readings = {
+  connection_closed: 0,
+  peer_ceased: 0,
+  peer_reported_error: 0,
+  hold_timer_expired: 0,
+  send_hold_timer_expired: 0,
+  maximum_prefixes_reached: 0,
+};
+const COMMON_REFUSALS: Readings = { connection_rejected: 0, out_of_resources: 0, bad_peer_as: 0 };
+
+export function registerFrontendMetrics(registry: Registry, frontend: Frontend): void {
+  const { core } = frontend;
+  const { counters, gate, sessions, egress, uplinks } = core;
+  const states = (): Readings => ({
+    connected: gate.pending.size,
+    open_confirm: gate.connections.size - gate.pending.size - sessions.size,
+    established: sessions.size,
+  });
+  const resets = (): Readings => ({ ...COMMON_RESETS, ...Object.fromEntries(counters.resets) });
+  const refusals = (): Readings => ({ ...COMMON_REFUSALS, ...Object.fromEntries(counters.refusals) });
+  const received = (): Readings => ({
+    announce: counters.announcementsReceived,
+    withdraw: counters.withdrawalsReceived,
+  });
+  const sent = (): Readings => ({ announce: counters.announcementsSent, withdraw: counters.withdrawalsSent });
+  const membershipChanges = (): Readings => ({ join: counters.joins, leave: counters.leaves });
+  const backlog = (): number => [...egress.receivers].reduce((sum, receiver) => sum + receiver.backlog.size, 0);
+  const held = (): Readings => ({
+    reading: core.backpressure.size,
+    writing: [...sessions.values()].filter((session) => session.isBlocked).length,
+  });
+
+  const meters = new Meters(registry)
+    .gauge('sessions', 'BGP sessions by state.', states, 'state')
+    .counter('session_resets', 'Established sessions that ended.', resets, 'cause')
+    .counter('session_refusals', 'Connections that ended before they were established.', refusals, 'cause')
+    .counter(
+      'shared_identifiers',
+      'Times that two live hosts were seen with one BGP Identifier.',
+      () => counters.sharedIdentifiers,
+    )
+    .counter('updates_received', 'UPDATE messages from peers.', () => counters.updatesReceived)
+    .counter('updates_sent', 'UPDATE messages to peers.', () => counters.updatesSent)
+    .counter('routes_received', 'EVPN routes in UPDATEs from peers.', received, 'action')
+    .counter('routes_sent', 'EVPN routes in UPDATEs to peers.', sent, 'action')
+    .counter('routes_dropped', 'Routes that were not passed on.', () => counters.routesDropped, 'cause')
+    .counter('rtc_changes', 'RTC routes that peers added and removed.', membershipChanges, 'action')
+    .gauge('frontend_ready', 'Whether this front-end can serve new sessions.', () => Number(!frontend.unreadyCause()))
+    .gauge(
+      'frontend_synced_ranges',
+      'Ranges that this front-end is in sync with, of 32.',
+      () => uplinks.all.filter((u) => u.isSynced).length,
+    )
+    .gauge(
+      'frontend_received_routes',
+      'EVPN routes that the sessions here have announced.',
+      () => core.adjRibIn.rows.size,
+    )
+    .gauge(
+      'frontend_rtc_routes',
+      'RTC routes that the sessions here have announced.',
+      () => core.memberships.tries.size,
+    )
+    .gauge(
+      'frontend_offers',
+      'Best paths held for the sessions here, counted once for each target.',
+      () => egress.offers.rows.size,
+    )
+    .gauge('frontend_backlog_routes', 'Route changes that wait for a peer to read.', backlog)
+    .gauge(
+      'frontend_held_sessions',
+      'Sessions that we do not read (workers lag) or cannot write to (the peer lags).',
+      held,
+      'direction',
+    )
+    .gauge(
+      'frontend_uplink_queue_bytes',
+      'Bytes published and not yet consumed by a worker.',
+      () => uplinks.bytesInFlight,
+    )
+    .gauge(
+      'frontend_inbox_jobs',
+      'Frames from workers, and other egress jobs, that wait to be applied.',
+      () => core.inbox.size,
+    )
+    .gauge('frontend_unwritten_tries', 'Tries that wait to be written to Redis.', () => core.peerMemory.backlog)
+    .counter(
+      'frontend_restored_tries',
+      'Sessions that were served from their trie in Redis.',
+      () => counters.triesRestored,
+    )
+    .counter('frontend_replays', 'Replays of one range that were begun.', () => counters.replays)
+    .counter('frontend_frames_sent', 'Frames published to workers.', () => counters.framesSent)
+    .counter('frontend_sent_bytes', 'Bytes published to workers.', () => counters.bytesSent);
+  counters.observePropagation = meters.latency(
+    'propagation',
+    'From reading a change at one front-end to writing it at this one. One sample for each batch, of its oldest change.',
+  );
+  counters.observeSetup = meters.latency(
+    'setup',
+    "From reading a join until that target's routes are here to be written.",
+  );
+}

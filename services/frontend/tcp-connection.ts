@@ -1,0 +1,102 @@
+/**
+ * A peer's socket, with as little of Node's stream machinery in the way as it allows. A roam costs two reads and three
+ * writes, and these are most of a front-end's work.
+ *
+ * Reads land in one buffer that all sockets share. Writes go straight to the descriptor, and only what the kernel does
+ * not take is copied and left to Node.
+ */
+
+import { writeSync } from 'node:fs';
+import { Socket, type SocketConstructorOpts } from 'node:net';
+import { formatAddress, parseAddress, unmapped } from '../lib/net/address.ts';
+import type { Endpoint } from '../lib/net/endpoint.ts';
+import type { Connection, ConnectionListener } from './connection.ts';
+
+const readBuffer = Buffer.allocUnsafeSlow(64 * 1024);
+
+/** Closing a socket with unread input resets it, which can cost the peer our NOTIFICATION. So we wait for its close. */
+const LINGER_MS = 1000;
+
+type WithHandle = Socket & { _handle: { fd: number } | null };
+
+function endpoint(host = '', port = 0): Endpoint {
+  const address = parseAddress(host);
+  return { host: address ? formatAddress(unmapped(address)) : host, port };
+}
+
+export class TcpConnection implements Connection {
+  readonly remote: Endpoint;
+  readonly local: Endpoint;
+  readonly #socket: Socket;
+  /** Negative where the platform has none. */
+  readonly #descriptor: number;
+  #listener: ConnectionListener | undefined;
+  #queuedWrites = 0;
+  #isClosed = false;
+
+  /** `accepted` comes from a server with `pauseOnConnect`. */
+  constructor(accepted: Socket, accept: (connection: Connection) => ConnectionListener) {
+    this.remote = endpoint(accepted.remoteAddress, accepted.remotePort);
+    this.local = endpoint(accepted.localAddress, accepted.localPort);
+    // Node offers `onread` only to a socket that we construct, so the handle moves into one.
+    const handle = (accepted as WithHandle)._handle;
+    (accepted as WithHandle)._handle = null;
+    accepted.destroy();
+    this.#descriptor = handle?.fd ?? -1;
+    const onread = { buffer: readBuffer, callback: (length: number): void => this.#listener?.data(readBuffer, length) };
+    this.#socket = new Socket({ handle, onread } as SocketConstructorOpts);
+    this.#socket.on('end', () => this.#listener?.ended('the peer closed the connection'));
+    this.#socket.on('error', (error: NodeJS.ErrnoException) => {
+      this.#listener?.ended(`the connection failed (${error.code ?? error.message})`);
+    });
+    const listener = accept(this);
+    if (!this.#isClosed) this.#listener = listener;
+  }
+
+  get isBlocked(): boolean {
+    return this.#queuedWrites > 0;
+  }
+
+  write(bytes: Buffer, start: number, end: number): void {
+    // A destroyed socket's descriptor may belong to another connection by now.
+    if (this.#isClosed || this.#socket.destroyed) return;
+    const written = this.#queuedWrites === 0 && this.#descriptor >= 0 ? this.#writeNow(bytes, start, end) : 0;
+    if (start + written === end) return;
+    this.#queuedWrites++;
+    this.#socket.write(Buffer.from(bytes.subarray(start + written, end)), () => {
+      if (--this.#queuedWrites === 0) this.#listener?.drained();
+    });
+  }
+
+  pause(): void {
+    this.#socket.pause();
+  }
+
+  resume(): void {
+    this.#socket.resume();
+  }
+
+  close(): void {
+    const socket = this.#socket;
+    this.#isClosed = true;
+    this.#listener = undefined;
+    if (socket.destroyed) return;
+    if (this.isBlocked) {
+      // A plain close would leave the kernel offering our unread data to a peer that does not take it.
+      socket.resetAndDestroy();
+      return;
+    }
+    const timer = setTimeout(() => socket.destroy(), LINGER_MS).unref();
+    socket.once('close', () => clearTimeout(timer));
+    socket.resume().end();
+  }
+
+  /** A full buffer and a broken connection both come back as 0; Node's own write then tells them apart. */
+  #writeNow(bytes: Buffer, start: number, end: number): number {
+    try {
+      return writeSync(this.#descriptor, bytes, start, end - start);
+    } catch {
+      return 0;
+    }
+  }
+}
