@@ -1,0 +1,234 @@
+/** One process's share of a run: every so-manieth peer, and its own copy of the network to play the roams on. */
+
+import { SessionFault } from '../lib/bgp/notification.ts';
+import { checkTable, mergeChecks, type TableCheck } from './checker.ts';
+import { nowMs } from './clock.ts';
+import { record } from './histogram.ts';
+import { Meter } from './meter.ts';
+import { Network } from './network.ts';
+import { GATEWAY } from './numbering.ts';
+import { Peer, type PeerHost } from './peer.ts';
+import type { LoadPlan } from './plan.ts';
+import { Random } from './random.ts';
+import { RouteReader } from './route-reader.ts';
+import type { Tally } from './tally.ts';
+
+export interface ShardSample {
+  /** Since the last sample, like `busyMs` and `cpuMs`. */
+  readonly tally: Tally;
+  readonly busyMs: number;
+  readonly cpuMs: number;
+  readonly sessions: number;
+  readonly lastSessionAt: number;
+  readonly lastRouteAt: number;
+  /** Why a session last failed. */
+  readonly lastLoss: string | undefined;
+  /** Whether a session has failed for good. */
+  readonly broken: boolean;
+  /** By this process's APs. */
+  readonly routesHeld: number;
+  /** These three are of the whole network; see `Network`. */
+  readonly routes: number;
+  readonly ownRoutes: number;
+  readonly strictRoutes: number;
+}
+
+/** Handshakes under way in all processes while the run connects: few enough for any listen backlog. */
+const DIALS_AT_ONCE = 100;
+/** Roams under way in an unpaced run: enough to keep a reflector busy, and few enough that it skips hardly any. */
+const MOST_UNDER_WAY = 1000;
+const TICKS_PER_SECOND = 20;
+
+export class Shard implements PeerHost {
+  readonly plan: LoadPlan;
+  readonly network: Network;
+  readonly meter: Meter;
+  readonly reader: RouteReader;
+  announcing = false;
+
+  /** Indexed by peer; `undefined` for the peers of other processes. */
+  readonly #byNumber: (Peer | undefined)[];
+  readonly #peers: Peer[];
+  readonly #released: (roams: number, dueAt: number) => void;
+  readonly #gaps: Random;
+  #dialled = 0;
+  #lastSessionAt = 0;
+  #lastLoss: string | undefined;
+  #broken = false;
+  #roams = 0;
+  #nextDueAt = Number.POSITIVE_INFINITY;
+  #endAt = 0;
+  #ticks = 0;
+  #loopUse = performance.eventLoopUtilization();
+  #cpuUse = process.cpuUsage();
+
+  /** In an unpaced run the gateway's process sets the pace, and tells the others through `released`. */
+  constructor(plan: LoadPlan, index: number, released: (roams: number, dueAt: number) => void) {
+    this.plan = plan;
+    this.network = new Network(plan.scenario, plan.seed);
+    this.meter = new Meter(this.network);
+    this.reader = new RouteReader(this.network);
+    this.#released = released;
+    this.#gaps = new Random(~plan.seed);
+    this.#byNumber = Array.from({ length: plan.scenario.aps + 1 }, (_, number) =>
+      number % plan.processes === index ? new Peer(number, this) : undefined,
+    );
+    this.#peers = this.#byNumber.filter((peer) => peer !== undefined);
+  }
+
+  connect(): void {
+    setInterval(() => this.#tick(), 1000 / TICKS_PER_SECOND);
+    for (let dials = 0; dials < DIALS_AT_ONCE / this.plan.processes; dials++) this.#dialNext();
+  }
+
+  announce(): void {
+    this.announcing = true;
+    for (const peer of this.#peers) {
+      if (!peer.isUp) continue;
+      peer.announceAll();
+      peer.session.flush();
+    }
+  }
+
+  startRoaming(startAt: number, measureFrom: number, endAt: number): void {
+    const rate = this.plan.scenario.roamsPerSecond;
+    this.meter.measureFrom = measureFrom;
+    this.#endAt = endAt;
+    if (rate === 0 || (rate === 'unpaced' && !this.#byNumber[GATEWAY])) return;
+    this.#nextDueAt = startAt + (rate === 'unpaced' ? 0 : this.#gaps.exponential(1000 / rate));
+    this.#keepPace();
+  }
+
+  /** Returns how many roams it has played, so that processes that stop at different moments can be brought level. */
+  stopRoaming(): number {
+    this.catchUp(nowMs());
+    this.#endAt = 0;
+    return this.#roams;
+  }
+
+  playUpTo(roams: number, dueAt: number): void {
+    const now = nowMs();
+    while (this.#roams < roams) this.#play(dueAt, now);
+  }
+
+  rebootAps(): void {
+    for (const peer of this.#peers) if (peer.number !== GATEWAY) peer.reboot();
+  }
+
+  sample(): ShardSample {
+    const loopUse = performance.eventLoopUtilization();
+    const cpuUse = process.cpuUsage();
+    const busyMs = loopUse.active - this.#loopUse.active;
+    const cpuMs = (cpuUse.user + cpuUse.system - this.#cpuUse.user - this.#cpuUse.system) / 1000;
+    this.#loopUse = loopUse;
+    this.#cpuUse = cpuUse;
+    let sessions = 0;
+    let routesHeld = 0;
+    for (const peer of this.#peers) {
+      if (peer.isUp) sessions++;
+      if (peer.number !== GATEWAY) routesHeld += peer.inbox.held.size;
+    }
+    const { routes, ownRoutes, strictRoutes } = this.network;
+    return {
+      tally: this.meter.takeTally(),
+      busyMs,
+      cpuMs,
+      sessions,
+      lastSessionAt: this.#lastSessionAt,
+      lastRouteAt: this.meter.lastRouteAt,
+      lastLoss: this.#lastLoss,
+      broken: this.#broken,
+      routesHeld,
+      routes,
+      ownRoutes,
+      strictRoutes,
+    };
+  }
+
+  check(): TableCheck {
+    const filtered = this.plan.filter !== 'none';
+    return mergeChecks(this.#peers.map((peer) => checkTable(this.network, peer.number, peer.inbox.held, filtered)));
+  }
+
+  /** Stops waiting for what is still under way. Returns the longest pause of each second, if the gateway is here. */
+  conclude(): number[] {
+    const now = nowMs();
+    this.meter.giveUp(now);
+    for (const peer of this.#peers) peer.inbox.reviewJoins(now, true);
+    return this.meter.longestPausesMs;
+  }
+
+  /** With a Cease, so that the reflector keeps none of the routes as stale. */
+  close(): void {
+    const farewell = new SessionFault('administrativeShutdown', 'the run is over');
+    for (const peer of this.#peers) peer.session.close(farewell);
+  }
+
+  catchUp(now: number): void {
+    if (now < this.#nextDueAt) return;
+    const rate = this.plan.scenario.roamsPerSecond;
+    if (rate === 'unpaced') {
+      this.#refill(now);
+      return;
+    }
+    while (this.#nextDueAt <= now && this.#nextDueAt < this.#endAt) {
+      this.#play(this.#nextDueAt, now);
+      this.#nextDueAt += this.#gaps.exponential(1000 / rate);
+    }
+  }
+
+  sessionUp(now: number): void {
+    this.#lastSessionAt = now;
+    this.#dialNext();
+  }
+
+  /** A reflector may turn dials away in a storm, and a real AP would try again. */
+  sessionDown(cause: string, wasEstablished: boolean): boolean {
+    if (wasEstablished) this.meter.tally.resets++;
+    else this.meter.tally.failedDials++;
+    if (!this.#broken) this.#lastLoss = cause;
+    const redials = this.plan.redial || (this.announcing && !wasEstablished);
+    this.#broken ||= !redials;
+    return redials;
+  }
+
+  #dialNext(): void {
+    if (this.#dialled < this.#peers.length) this.#peers[this.#dialled++].dial();
+  }
+
+  #keepPace(): void {
+    this.catchUp(nowMs());
+    if (this.#nextDueAt < this.#endAt) setTimeout(() => this.#keepPace(), Math.max(1, this.#nextDueAt - nowMs()));
+  }
+
+  #refill(now: number): void {
+    this.#nextDueAt = now;
+    const window = Math.min(MOST_UNDER_WAY, Math.ceil(this.plan.scenario.stations / 10));
+    const room = window - this.meter.underWay;
+    if (now >= this.#endAt || room < window / 4) return;
+    this.#released(this.#roams + room, now);
+    this.playUpTo(this.#roams + room, now);
+  }
+
+  #play(dueAt: number, now: number): void {
+    const { meter } = this;
+    const roam = this.network.roam(dueAt);
+    const to = this.#byNumber[roam.to];
+    this.#roams++;
+    if (this.#byNumber[GATEWAY]) meter.expectAtGateway(roam);
+    if (to && meter.measures(dueAt)) {
+      meter.tally.roams++;
+      record(meter.tally.lag, now - dueAt);
+    }
+    to?.attach(roam, now);
+    this.#byNumber[roam.from]?.detach(roam, now);
+  }
+
+  /** Each tick takes a slice of the sessions, which spreads the keepalives out. */
+  #tick(): void {
+    const now = nowMs();
+    const peers = this.#peers;
+    for (let at = this.#ticks++ % TICKS_PER_SECOND; at < peers.length; at += TICKS_PER_SECOND)
+      peers[at].session.tick(now);
+  }
+}

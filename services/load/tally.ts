@@ -1,0 +1,40 @@
+/** What a process counts and times between two samples. The run adds these up over processes and over time. */
+
+import { addHistogram, emptyHistogram, type Histogram } from './histogram.ts';
+
+const COUNTS = [
+  'roams',
+  'joins',
+  'joinsAlreadyDelivered',
+  'routesSent',
+  'routesReceived',
+  'standingWithdrawn',
+  'resets',
+  'failedDials',
+] as const;
+const TIMES = ['propagation', 'propagationToAps', 'setup', 'lag'] as const;
+
+export type Tally = Record<(typeof COUNTS)[number], number> & Record<(typeof TIMES)[number], Histogram>;
+
+export function emptyTally(): Tally {
+  return {
+    roams: 0,
+    joins: 0,
+    joinsAlreadyDelivered: 0,
+    routesSent: 0,
+    routesReceived: 0,
+    standingWithdrawn: 0,
+    resets: 0,
+    failedDials: 0,
+    propagation: emptyHistogram(),
+    propagationToAps: emptyHistogram(),
+    setup: emptyHistogram(),
+    lag: emptyHistogram(),
+  };
+}
+
+export function addTally(total: Tally, part: Tally): Tally {
+  for (const count of COUNTS) total[count] += part[count];
+  for (const time of TIMES) addHistogram(total[time], part[time]);
+  return total;
+}
