@@ -1,0 +1,18 @@
+/** The programs that the commands and the cluster's parts run, each loaded only when it starts. */
+
+import type { Program } from '../lib/runtime/run-service.ts';
+
+export const frontend: Program = {
+  role: 'frontend',
+  start: async (context) => (await import('../frontend/service.ts')).startFrontend(context),
+};
+
+export const worker: Program = {
+  role: 'worker',
+  start: async (context) => (await import('../worker/service.ts')).startWorker(context),
+};
+
+export const standalone: Program = {
+  role: 'standalone',
+  start: async (context) => (await import('./standalone.ts')).startStandalone(context),
+};
