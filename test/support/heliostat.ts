@@ -1,0 +1,129 @@
+/** The built `heliostat` command as a process: its addresses, log, metrics and signals. */
+
+import { writeFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { stringify } from 'yaml';
+import { type Endpoint, formatEndpoint, parseEndpoint } from '../../services/lib/net/endpoint.ts';
+import { temporaryFile } from './clean-up.ts';
+import { eventually } from './eventually.ts';
+import { Program } from './program.ts';
+import type { LogLine } from './recorded-log.ts';
+import { Speaker, type SpeakerOptions } from './speaker.ts';
+
+export const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
+
+/** The contents of the YAML file. */
+export type Config = Record<string, unknown>;
+
+export interface HeliostatOptions {
+  config?: Config;
+  args?: readonly (string | number)[];
+  env?: NodeJS.ProcessEnv;
+}
+
+const ANY_PORT = '127.0.0.1:0';
+
+/** Every listener gets a free port unless `config` or `args` say otherwise. */
+function configText(config: Config): string {
+  return stringify({ listen: ANY_PORT, http: ANY_PORT, ...config, grpc: { listen: ANY_PORT, ...(config.grpc ?? {}) } });
+}
+
+export class Heliostat extends Program {
+  readonly configFile: string;
+  #config: Config;
+
+  /** Not started yet: `start` waits until it listens, and `launch` does not. */
+  constructor(command: string, { config = {}, args = [], env }: HeliostatOptions = {}) {
+    const configFile = temporaryFile('heliostat.yaml', configText(config));
+    super(process.execPath, [MAIN, command, '--config', configFile, ...args], env);
+    this.configFile = configFile;
+    this.#config = config;
+  }
+
+  start(): Promise<this> {
+    return this.launch().listens();
+  }
+
+  listens(): Promise<this> {
+    return this.until(() => this.logged('listening').length > 0);
+  }
+
+  get log(): LogLine[] {
+    return this.lines.filter((line) => line.startsWith('{')).map((line) => JSON.parse(line));
+  }
+
+  /** The lines with exactly this message, or those that match, fields and all. */
+  logged(wanted: string | RegExp): LogLine[] {
+    return this.log.filter((line) =>
+      typeof wanted === 'string' ? line.msg === wanted : wanted.test(JSON.stringify(line)),
+    );
+  }
+
+  /** Waits for such a line. */
+  async logs(wanted: string | RegExp): Promise<LogLine> {
+    await this.until(() => this.logged(wanted).length > 0);
+    return this.logged(wanted)[0];
+  }
+
+  /** All the addresses that it has logged for this purpose. Only `heliostat cluster` has several. */
+  endpoints(purpose: 'bgp' | 'grpc' | 'http'): Endpoint[] {
+    return this.logged('listening').flatMap((line) => parseEndpoint(String(line[purpose])) ?? []);
+  }
+
+  get bgp(): Endpoint {
+    return this.endpoints('bgp')[0];
+  }
+
+  get grpc(): Endpoint {
+    return this.endpoints('grpc')[0];
+  }
+
+  get http(): Endpoint {
+    return this.endpoints('http')[0];
+  }
+
+  connect(options?: SpeakerOptions): Promise<Speaker> {
+    return Speaker.connect(this.bgp, options);
+  }
+
+  fetch(path: string): Promise<Response> {
+    return fetch(`http://${formatEndpoint(this.http)}${path}`);
+  }
+
+  async isReady(): Promise<boolean> {
+    const response = await this.fetch('/readyz');
+    await response.text();
+    return response.ok;
+  }
+
+  async becomesReady(): Promise<void> {
+    await eventually(() => this.isReady());
+  }
+
+  /** The sum of the metric's samples that have these labels. Throws if it has no such metric at all. */
+  async metric(name: string, labels: Record<string, string> = {}): Promise<number> {
+    const text = await (await this.fetch('/metrics')).text();
+    const samples = text.split('\n').filter((line) => line.startsWith(`${name} `) || line.startsWith(`${name}{`));
+    if (samples.length === 0 && !text.includes(`# TYPE ${name} `)) throw new Error(`there is no metric ${name}`);
+    return samples
+      .filter((line) => Object.entries(labels).every(([label, value]) => line.includes(`${label}="${value}"`)))
+      .reduce((sum, line) => sum + Number(line.slice(line.lastIndexOf(' '))), 0);
+  }
+
+  /** Replaces these top-level keys in its file and sends SIGHUP. */
+  reconfigure(changes: Config): void {
+    this.#config = { ...this.#config, ...changes };
+    writeFileSync(this.configFile, configText(this.#config));
+    this.signal('SIGHUP');
+  }
+}
+
+export function startHeliostat(command: string, options?: HeliostatOptions): Promise<Heliostat> {
+  return new Heliostat(command, options).start();
+}
+
+/** Runs a command that ends by itself, such as `status`. `output` has standard error too. */
+export async function runHeliostat(args: readonly (string | number)[], env?: NodeJS.ProcessEnv) {
+  const program = new Program(process.execPath, [MAIN, ...args], env).launch();
+  return { exit: await program.exited, output: program.output };
+}

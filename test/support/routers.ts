@@ -1,0 +1,94 @@
+/** Other people's software on loopback, without privileges: FRR's bgpd, GoBGP and HAProxy. */
+
+import { execFile } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { type Endpoint, formatEndpoint } from '../../services/lib/net/endpoint.ts';
+import { temporaryFile, temporaryFolder } from './clean-up.ts';
+import { freePort, isListening } from './ports.ts';
+import { findProgram, Program } from './program.ts';
+
+async function run(command: string, args: readonly string[]): Promise<string> {
+  return (await promisify(execFile)(findProgram(command), args, { timeout: 10_000, maxBuffer: 1 << 28 })).stdout;
+}
+
+export interface RouterOptions {
+  identifier: string;
+  reflector: Endpoint;
+  /** The loopback address to dial from. */
+  source: string;
+}
+
+/** A bgpd without zebra. `neighbor` and `evpn` are further lines for those parts of its configuration. */
+export async function startFrr(options: RouterOptions & { neighbor?: string[]; evpn?: string[] }) {
+  const { identifier, reflector, source, neighbor = [], evpn = [] } = options;
+  const folder = temporaryFolder();
+  const peering = ['remote-as 65000', `port ${reflector.port}`, `update-source ${source}`, 'timers connect 1'];
+  const config = [
+    'log stdout',
+    'router bgp 65000',
+    `bgp router-id ${identifier}`,
+    'no bgp default ipv4-unicast',
+    ...[...peering, ...neighbor].map((line) => `neighbor ${reflector.host} ${line}`),
+    'address-family l2vpn evpn',
+    `neighbor ${reflector.host} activate`,
+    ...evpn,
+    'exit-address-family\n',
+  ];
+  writeFileSync(join(folder, 'bgpd.conf'), config.join('\n'));
+  const files = ['--config_file', join(folder, 'bgpd.conf'), '--pid_file', join(folder, 'pid'), '--vty_socket', folder];
+  const program = new Program('bgpd', ['--no_zebra', '--skip_runas', '--bgp_port', 0, '--vty_port', 0, ...files]);
+  const vtysh = (...commands: string[]) =>
+    run('vtysh', ['--vty_socket', folder, '--config_dir', folder, '-d', 'bgpd', ...commands.flatMap((c) => ['-c', c])]);
+  const show = async (what: string) => JSON.parse(await vtysh(`show ${what} json`));
+  writeFileSync(join(folder, 'vtysh.conf'), '');
+  await program.launch().until(async () => reflector.host in (await show('bgp neighbors')));
+  return { program, vtysh, show, session: async () => (await show('bgp neighbors'))[reflector.host] };
+}
+
+/** A gobgpd that speaks EVPN and, unless told otherwise, RTC. `gobgp('vrf add …')` runs its command-line client. */
+export async function startGobgp({ identifier, reflector, source, rtc = true }: RouterOptions & { rtc?: boolean }) {
+  const families = ['l2vpn-evpn', ...(rtc ? ['rtc'] : [])];
+  const config = {
+    global: { config: { as: 65000, 'router-id': identifier, port: -1 } },
+    neighbors: [
+      {
+        config: { 'neighbor-address': reflector.host, 'peer-as': 65000 },
+        transport: { config: { 'remote-port': reflector.port, 'local-address': source } },
+        timers: { config: { 'connect-retry': 1, 'idle-hold-time-after-reset': 1 } },
+        'afi-safis': families.map((name) => ({ config: { 'afi-safi-name': name } })),
+      },
+    ],
+  };
+  const port = await freePort();
+  const file = temporaryFile('gobgpd.json', JSON.stringify(config));
+  const args = ['-f', file, '-t', 'json', '--pprof-disable', '--api-hosts', `127.0.0.1:${port}`];
+  const program = await new Program('gobgpd', args).launch().until(() => isListening(port));
+  const gobgp = (command: string) => run('gobgp', ['-u', '127.0.0.1', '-p', String(port), ...command.split(' ')]);
+  const show = async (command: string) => JSON.parse(await gobgp(`--json ${command}`));
+  await program.until(async () => (await show('neighbor')).length > 0);
+  return { program, gobgp, show, session: () => show(`neighbor ${reflector.host}`) };
+}
+
+/** Deals connections to the backends in turn. `serverOptions` is for the likes of `send-proxy-v2`. */
+export async function startHaproxy(backends: readonly Endpoint[], serverOptions = '') {
+  const endpoint = { host: '127.0.0.1', port: await freePort() };
+  const config = `
+    global
+      maxconn 500
+      nbthread 1
+    listen bgp
+      bind ${formatEndpoint(endpoint)}
+      mode tcp
+      balance roundrobin
+      option redispatch 1
+      timeout connect 2s
+      timeout client 5m
+      timeout server 5m
+      ${backends.map((backend, i) => `server frontend${i} ${formatEndpoint(backend)} ${serverOptions}`).join('\n')}\n`;
+  // In master-worker mode it says when it is up, which saves a probe that would take a backend's turn.
+  const program = new Program('haproxy', ['-W', '-db', '-f', temporaryFile('haproxy.cfg', config)]);
+  await program.launch().until(() => program.output.includes('Loading success'));
+  return { program, endpoint };
+}
