@@ -12,6 +12,7 @@ import { maskUrls } from '../lib/text/secrets.ts';
 import { addClusterCommand } from './commands/cluster.ts';
 import { addConfigCommand } from './commands/config.ts';
 import { addFrontendCommand } from './commands/frontend.ts';
+import { addLoadCommand } from './commands/load.ts';
 import { addStandaloneCommand } from './commands/standalone.ts';
 import { addWorkerCommand } from './commands/worker.ts';
 import { examples } from './help.ts';
@@ -42,6 +43,7 @@ addClusterCommand(program);
 addFrontendCommand(program);
 addWorkerCommand(program);
 addConfigCommand(program);
+addLoadCommand(program);
 
 // A reader such as `head` may leave before we have said everything.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});

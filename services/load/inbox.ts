@@ -86,7 +86,7 @@ export class Inbox implements RouteSink {
 
   /** A speaker ignores its own routes when they come back (RFC 4456 section 8). */
   #accepts(origin: number): boolean {
-    this.#meter.tally.routesReceived++;
+    if (this.#meter.measures(this.now)) this.#meter.tally.routesReceived++;
     this.#meter.lastRouteAt = this.now;
     return origin !== this.#peer;
   }

@@ -3,6 +3,7 @@
 import { Family } from '../lib/bgp/message.ts';
 import { formatEndpoint } from '../lib/net/endpoint.ts';
 import { type ClientHandler, ClientSession } from './client-session.ts';
+import { nowMs } from './clock.ts';
 import { Inbox } from './inbox.ts';
 import type { Meter } from './meter.ts';
 import type { Network, Roam } from './network.ts';
@@ -82,6 +83,7 @@ export class Peer implements ClientHandler {
     const { network, meter } = this.#host;
     const writer = this.#writer;
     const vnis = network.vnisOf(this.number);
+    const measured = meter.measures(nowMs());
     if (this.#speaksRtc) {
       writer.startJoining();
       for (const vni of this.number === GATEWAY ? [EVERY_VNI] : vnis) writer.addMembership(vni);
@@ -90,7 +92,7 @@ export class Peer implements ClientHandler {
     const announceOwn = (subject: number, origin: number, sequence: number): void => {
       if (origin !== this.number) return;
       writer.announce(subject, network.vniOfSubject(subject), sequence);
-      meter.tally.routesSent++;
+      if (measured) meter.tally.routesSent++;
     };
     for (const vni of vnis) network.forEachRoute(vni, announceOwn);
     writer.endOfRib(Family.evpn);
@@ -108,10 +110,10 @@ export class Peer implements ClientHandler {
     }
     if (joins) writer.announce(subjectOf(Kind.multicast, vni), vni, 0);
     writer.announce(subjectOf(Kind.station, station), vni, this.#host.network.sequenceOf[station]);
-    this.#finishRoam(joins);
+    this.#finishRoam(joins, dueAt);
   }
 
-  detach({ station, vni, leaves }: Roam, now: number): void {
+  detach({ station, vni, leaves, dueAt }: Roam, now: number): void {
     this.inbox.reviewJoins(now);
     if (!this.isUp) return;
     const writer = this.#writer;
@@ -122,7 +124,7 @@ export class Peer implements ClientHandler {
       writer.startLeaving();
       writer.addMembership(vni);
     }
-    this.#finishRoam(leaves);
+    this.#finishRoam(leaves, dueAt);
   }
 
   established(now: number): void {
@@ -158,9 +160,9 @@ export class Peer implements ClientHandler {
     this.#redialMs = Math.min(2 * this.#redialMs, LONGEST_REDIAL_MS);
   }
 
-  #finishRoam(changesMembership: boolean): void {
+  #finishRoam(changesMembership: boolean, dueAt: number): void {
     this.#writer.finish();
-    this.#host.meter.tally.routesSent += changesMembership ? 2 : 1;
+    if (this.#host.meter.measures(dueAt)) this.#host.meter.tally.routesSent += changesMembership ? 2 : 1;
     this.session.flushSoon();
   }
 }

@@ -1,4 +1,4 @@
-/** Adds the processes' samples up over a stretch of a run. */
+/** Adds the processes' samples up: at one moment, and over a stretch of a run. */
 
 import { rounded, summarize } from './histogram.ts';
 import type { RoutesPerAp, TimelinePoint } from './report.ts';
@@ -34,8 +34,8 @@ export function joinSamples(shards: readonly ShardSample[], at: number, previous
   };
 }
 
+/** The generator's effort and the size of the tables during one phase. */
 export class Recording {
-  readonly tally: Tally = emptyTally();
   cpuMs = 0;
   #elapsedMs = 0;
   #samples = 0;
@@ -43,7 +43,6 @@ export class Recording {
   readonly #routes = { received: 0, strict: 0, own: 0 };
 
   add(sample: Sample): void {
-    this.addCounts(sample);
     this.#elapsedMs += sample.elapsedMs;
     this.#samples++;
     sample.shards.forEach((shard, index) => {
@@ -54,11 +53,6 @@ export class Recording {
     this.#routes.received += sample.routesHeld;
     this.#routes.strict += strictRoutes - ownRoutes;
     this.#routes.own += ownRoutes;
-  }
-
-  /** Takes what happened to routes and sessions, and leaves out the generator's own effort. */
-  addCounts(sample: Sample): void {
-    addTally(this.tally, sample.tally);
   }
 
   /** Of the busiest process. */

@@ -11,6 +11,7 @@ import { completePlan, type LoadOptions, type LoadPlan } from './plan.ts';
 import { joinSamples, type Recording, type Sample, timelinePoint } from './recording.ts';
 import type { LoadReport, TimelinePoint } from './report.ts';
 import { ShardPool } from './shard-pool.ts';
+import { addTally } from './tally.ts';
 import { buildReport, Findings } from './verdict.ts';
 
 /** `done` comes while the sessions are still up, whether or not the run got through the phases before it. */
@@ -129,7 +130,7 @@ class Run {
     const acts = Promise.allSettled(
       (this.#hooks.moments ?? []).map((moment) => this.#act(moment, roamingEnded.signal)),
     );
-    if (warm) await this.#watch(this.#measureFrom, endAt, findings.roaming, findings.measured);
+    if (warm) await this.#watch(this.#measureFrom, endAt, findings.roaming);
     roamingEnded.abort();
     const stoppedAt = Math.min(nowMs(), endAt);
     await this.#pool.all('playUpTo', Math.max(...(await this.#pool.all('stopRoaming'))), stoppedAt);
@@ -137,18 +138,18 @@ class Run {
     for (const act of await acts) if (act.status === 'rejected') throw act.reason;
 
     await this.#enter('draining');
-    findings.drainSeconds = await this.#awaitTables(stoppedAt, allowSurplus, findings.measured);
+    findings.drainSeconds = await this.#awaitTables(stoppedAt, allowSurplus);
     [findings.longestPausesMs] = await this.#pool.all('conclude');
-    await this.#sample(findings.measured);
+    await this.#sample();
   }
 
   /** Samples once a second. Returns false if the run cannot or should not go on. */
-  async #watch(startAt: number, endAt: number, ...recordings: Recording[]): Promise<boolean> {
+  async #watch(startAt: number, endAt: number, recording?: Recording): Promise<boolean> {
     for (let at = startAt; at < endAt; ) {
       at = Math.min(endAt, Math.max(at, nowMs() - 500) + 1000);
       // A timer may fire up to a millisecond early.
       while (nowMs() < at) await sleep(at - nowMs());
-      if ((await this.#sample(...recordings)).broken || this.#hooks.signal?.aborted) return false;
+      if ((await this.#sample(recording)).broken || this.#hooks.signal?.aborted) return false;
     }
     return true;
   }
@@ -180,7 +181,7 @@ class Run {
     const findings = this.#findings;
     let checked: { lastRouteAt: number; tables: TableCheck } | undefined;
     for (; ; await sleep(POLL_MS)) {
-      const sample = await this.#sample(...(recording ? [recording] : []));
+      const sample = await this.#sample(recording);
       const { lastRouteAt, at } = sample;
       const quietMs = at - Math.max(since, lastRouteAt);
       const cause = sample.broken ? '' : this.#causeToStopWaiting(since, at);
@@ -190,7 +191,6 @@ class Run {
         checked = { lastRouteAt, tables: mergeChecks(await this.#pool.all('check')) };
         // The time that the check took is no part of any phase, and routes that waited behind it void its result.
         const after = await this.#sample();
-        if (recording) recording.addCounts(after);
         if (after.lastRouteAt !== lastRouteAt && cause === undefined) continue;
       }
       const { missing, extra, surplus } = checked.tables;
@@ -224,11 +224,12 @@ class Run {
     this.#phaseAt = nowMs();
   }
 
-  async #sample(...recordings: Recording[]): Promise<Sample> {
+  async #sample(recording?: Recording): Promise<Sample> {
     const findings = this.#findings;
     const sample = joinSamples(await this.#pool.all('sample'), nowMs(), this.#sampledAt);
     this.#sampledAt = sample.at;
-    for (const recording of [findings.whole, ...recordings]) recording.add(sample);
+    addTally(findings.tally, sample.tally);
+    recording?.add(sample);
     findings.routes = sample.shards[0].routes;
     findings.lastLoss = sample.lastLoss;
     const point = this.#phase === 'measuring' ? timelinePoint(sample, this.#measureFrom) : undefined;

@@ -1,4 +1,7 @@
-/** What a process counts and times between two samples. The run adds these up over processes and over time. */
+/**
+ * What a process counts and times between two samples. The run adds these up over processes and over time. The faults
+ * count from the first dial, and everything else from the start of the measurement.
+ */
 
 import { addHistogram, emptyHistogram, type Histogram } from './histogram.ts';
 

@@ -7,15 +7,14 @@ import { type Histogram, quantileMs, rounded, summarize } from './histogram.ts';
 import type { LoadPlan } from './plan.ts';
 import { Recording } from './recording.ts';
 import { type LoadReport, REPORT_VERSION, type Storm, type TimelinePoint } from './report.ts';
+import { emptyTally, type Tally } from './tally.ts';
 
 /** Filled in as the run goes. */
 export class Findings {
   readonly startedAt: string = new Date().toISOString();
-  readonly whole: Recording = new Recording();
+  readonly tally: Tally = emptyTally();
   readonly loading: Recording = new Recording();
-  /** The measured roaming, and the same with the wait for its last routes. */
   readonly roaming: Recording = new Recording();
-  readonly measured: Recording = new Recording();
   readonly problems: string[] = [];
   readonly storms: Storm[] = [];
   readonly timeline: TimelinePoint[] = [];
@@ -36,8 +35,7 @@ const SATURATED_SHARE = 0.9;
 const NOTABLE_LAG_MS = 5;
 
 export function buildReport(plan: LoadPlan, findings: Findings): LoadReport {
-  const { whole, measured, roaming, seconds, loadSeconds } = findings;
-  const { tally } = measured;
+  const { tally, roaming, seconds, loadSeconds } = findings;
   const problems = [...findings.problems, ...sessionProblems(plan, findings), ...tableProblems(plan, findings.tables)];
   const limits = generatorLimits(findings);
   const at = (histogram: Histogram, percent: number): number | null =>
@@ -75,9 +73,9 @@ export function buildReport(plan: LoadPlan, findings: Findings): LoadReport {
     joins: joins === 0 ? null : { count: joins, alreadyDelivered, share: rounded(alreadyDelivered / joins) },
     routesPerAp: roaming.routesPerAp(plan.scenario.aps),
     tables: findings.tables,
-    resets: whole.tally.resets,
-    failedDials: whole.tally.failedDials,
-    standingWithdrawn: whole.tally.standingWithdrawn,
+    resets: tally.resets,
+    failedDials: tally.failedDials,
+    standingWithdrawn: tally.standingWithdrawn,
     generator: {
       processes: plan.processes,
       cpuSeconds: rounded(roaming.cpuMs / 1000),
@@ -92,8 +90,8 @@ export function buildReport(plan: LoadPlan, findings: Findings): LoadReport {
   };
 }
 
-function sessionProblems(plan: LoadPlan, { whole, lastLoss }: Findings): string[] {
-  const { resets } = whole.tally;
+function sessionProblems(plan: LoadPlan, { tally, lastLoss }: Findings): string[] {
+  const { resets } = tally;
   return resets > 0 && !plan.redial ? [`Sessions reset: ${formatCount(resets)}. The first was ${lastLoss}.`] : [];
 }
 
@@ -115,8 +113,8 @@ function tableProblems(plan: LoadPlan, tables: TableCheck | null): string[] {
   return problems;
 }
 
-function reflectorWarnings(plan: LoadPlan, { whole, lastLoss }: Findings): string[] {
-  const { resets, standingWithdrawn } = whole.tally;
+function reflectorWarnings(plan: LoadPlan, { tally, lastLoss }: Findings): string[] {
+  const { resets, standingWithdrawn } = tally;
   const warnings: string[] = [];
   if (resets > 0 && plan.redial)
     warnings.push(`Sessions reset and redialled: ${formatCount(resets)}. One was ${lastLoss}.`);
@@ -131,9 +129,9 @@ function loadBusyShare({ loading, loadSeconds }: Findings): number {
 }
 
 function generatorLimits(findings: Findings): string[] {
-  const { roaming, measured, loadSeconds } = findings;
-  const lagMs = summarize(measured.tally.lag)?.p99Ms ?? 0;
-  const propagationMs = summarize(measured.tally.propagation)?.p99Ms ?? 0;
+  const { tally, roaming, loadSeconds } = findings;
+  const lagMs = summarize(tally.lag)?.p99Ms ?? 0;
+  const propagationMs = summarize(tally.propagation)?.p99Ms ?? 0;
   const limits: string[] = [];
   if (roaming.busyShare() > SATURATED_SHARE) {
     limits.push(`a process was busy for ${formatShare(roaming.busyShare())} of the roaming`);

@@ -222,8 +222,8 @@ describe('the report', () => {
     [80, true],
   ])('with a lag of %i ms in 100, the generator being the bottleneck is %s', (lagMs, bottleneck) => {
     const findings = new Findings();
-    record(findings.measured.tally.lag, lagMs);
-    record(findings.measured.tally.propagation, 100);
+    record(findings.tally.lag, lagMs);
+    record(findings.tally.propagation, 100);
     const { generator, warnings } = buildReport(plan, findings);
     expect([generator.bottleneck, warnings.length]).toEqual([bottleneck, Number(bottleneck)]);
   });
