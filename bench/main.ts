@@ -1,0 +1,51 @@
+/** `npm run bench`: runs sections of the benchmark, and has each rewrite its own part of the performance page. */
+
+import { copyFileSync, mkdirSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { Argument, Command } from 'commander';
+import { provenance } from './machine.ts';
+import { around, writeSection } from './page.ts';
+import type { BenchOptions, Section } from './section.ts';
+import { compare } from './sections/compare.ts';
+import { scale } from './sections/scale.ts';
+import { soak } from './sections/soak.ts';
+import { split } from './sections/split.ts';
+
+const SECTIONS: readonly Section[] = [compare, scale, split, soak];
+
+const PAGE = 'docs/performance.md';
+const QUICK_PAGE = '.cache/bench-quick/performance.md';
+
+async function bench(names: readonly string[], options: BenchOptions): Promise<void> {
+  const sections = SECTIONS.filter(({ name }) => names.length === 0 || names.includes(name));
+  const page = options.quick ? QUICK_PAGE : PAGE;
+  if (options.quick) {
+    mkdirSync(dirname(QUICK_PAGE), { recursive: true });
+    copyFileSync(PAGE, QUICK_PAGE);
+  }
+  // A missing marker should not cost half an hour.
+  for (const { name } of sections) around(page, name);
+  const flags = `${options.quick ? ' --quick' : ''}${options.seconds ? ` --seconds ${options.seconds}` : ''}`;
+  for (const section of sections) {
+    const { blocks, versions, ok } = await section.run(options);
+    writeSection(page, section.name, [...blocks, provenance(`npm run bench -- ${section.name}${flags}`, versions)]);
+    console.error(`Wrote ${section.name} to ${page}.${ok ? '' : ' Heliostat failed a run.'}`);
+    if (!ok) process.exitCode = 1;
+  }
+}
+
+const program: Command = new Command('npm run bench --')
+  .description(`Measure, and rewrite the figures in ${PAGE}.`)
+  .addArgument(new Argument('[sections...]', 'which to run (default: all)').choices(SECTIONS.map(({ name }) => name)))
+  .option('--quick', `try them with small sizes, and write to ${QUICK_PAGE}`, false)
+  .option('--seconds <seconds>', 'how long each run roams', (text) =>
+    /^[1-9]\d*$/.test(text) ? Number(text) : program.error('error: --seconds takes a whole number above 0'),
+  )
+  .addHelpText(
+    'after',
+    `\nSections:\n${SECTIONS.map(({ name, summary }) => `  ${name.padEnd(12)}${summary}`).join('\n')}`,
+  )
+  .action(bench);
+
+if (process.platform !== 'linux') program.error('error: the benchmark reads /proc, so it needs Linux');
+await program.parseAsync().catch((error: Error) => program.error(`error: ${error.message}`));

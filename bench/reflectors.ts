@@ -1,0 +1,130 @@
+/** The reflectors that the benchmark compares, each started on loopback in AS 65000. */
+
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { freePort } from '../services/cli/cluster/servers.ts';
+import { type Endpoint, parseEndpoint } from '../services/lib/net/endpoint.ts';
+import type { Filter } from '../services/load/plan.ts';
+import { programPath } from './machine.ts';
+import { Server } from './server.ts';
+
+export interface RunningReflector {
+  readonly endpoints: readonly Endpoint[];
+  /** The roots of the process trees that count as the reflector. */
+  readonly pids: readonly number[];
+  /** The process ids that it has names for, such as `worker-0` and `nats`, as they are now. */
+  parts(): ReadonlyMap<string, number>;
+  stop(): Promise<void>;
+}
+
+export interface Contender {
+  readonly name: string;
+  /** The best filtering that it offers. */
+  readonly filter: Filter;
+  start(): Promise<RunningReflector>;
+}
+
+const HOST = '127.0.0.1';
+
+/** `words` follow `heliostat` on the command line. */
+export function heliostat(name: string, words: readonly (string | number)[]): Contender {
+  const anyPorts = ['--listen', '--grpc', '--http'].flatMap((flag) => [flag, `${HOST}:0`]);
+  const readyMessage = words[0] === 'cluster' ? 'cluster is ready' : 'listening';
+  return {
+    name,
+    filter: 'rtc',
+    async start() {
+      const server = new Server([process.execPath, 'dist/cli/main.js', ...words, ...anyPorts]);
+      const logged = (message: string): { name: string; part?: string; pid: number; bgp?: string }[] =>
+        server.lines
+          .flatMap((line) => (line.startsWith('{') ? JSON.parse(line) : []))
+          .filter(({ msg }) => msg === message);
+      await server.until(() => logged(readyMessage).length > 0);
+      const listeners = logged('listening').sort((a, b) => a.name.localeCompare(b.name));
+      return {
+        endpoints: listeners.flatMap(({ bgp }) => parseEndpoint(bgp ?? '') ?? []),
+        pids: [server.pid],
+        parts: () => new Map(logged('started').map(({ part, name, pid }) => [part ?? name, pid])),
+        stop: () => server.kill(),
+      };
+    },
+  };
+}
+
+export const STANDALONE: Contender = heliostat('Heliostat standalone', ['standalone']);
+export const CLUSTER: Contender = heliostat('Heliostat cluster', ['cluster', '--frontends', 1, '--workers', 1]);
+
+/** Without `coalesce-time 0` FRR holds a new peer's first routes back, for longer the more peers it has. */
+const FRR_CONFIG = `router bgp 65000
+ bgp router-id 192.0.2.1
+ no bgp default ipv4-unicast
+ coalesce-time 0
+ neighbor clients peer-group
+ neighbor clients remote-as internal
+ bgp listen range 127.0.0.0/8 peer-group clients
+ bgp listen limit 65535
+ address-family l2vpn evpn
+  neighbor clients activate
+  neighbor clients route-reflector-client
+ exit-address-family
+`;
+
+export const FRR: Contender = {
+  name: 'FRR',
+  filter: 'none',
+  start: () =>
+    startOnFreePort((port, folder) => {
+      const config = join(folder, 'bgpd.conf');
+      writeFileSync(config, FRR_CONFIG);
+      const files = ['--config_file', config, '--pid_file', join(folder, 'pid'), '--vty_socket', folder];
+      const ports = ['--listenon', HOST, '--bgp_port', port, '--vty_port', 0];
+      return [programPath('FRR'), '--no_zebra', '--skip_runas', '--limit-fds', 20_000, ...ports, ...files];
+    }),
+};
+
+export const GOBGP: Contender = {
+  name: 'GoBGP',
+  filter: 'rtc',
+  start: () =>
+    startOnFreePort((port, folder) => {
+      const config = join(folder, 'gobgpd.json');
+      const clients = {
+        config: { 'peer-group-name': 'clients', 'peer-as': 65000 },
+        'route-reflector': { config: { 'route-reflector-client': true, 'route-reflector-cluster-id': '192.0.2.1' } },
+        'afi-safis': ['l2vpn-evpn', 'rtc'].map((name) => ({ config: { 'afi-safi-name': name } })),
+      };
+      const settings = {
+        global: { config: { as: 65000, 'router-id': '192.0.2.1', port, 'local-address-list': [HOST] } },
+        'peer-groups': [clients],
+        'dynamic-neighbors': [{ config: { prefix: '127.0.0.0/8', 'peer-group': 'clients' } }],
+      };
+      writeFileSync(config, JSON.stringify(settings));
+      const quiet = ['--log-level', 'warn', '--pprof-disable', '--api-hosts', `unix://${join(folder, 'api')}`];
+      return [programPath('GoBGP'), '--config-file', config, '--config-type', 'json', ...quiet];
+    }),
+};
+
+/** Both open their port a moment before they have read the rest of their configuration. */
+const CONFIGURING_MS = 500;
+
+async function startOnFreePort(
+  prepare: (port: number, folder: string) => (string | number)[],
+): Promise<RunningReflector> {
+  const port = await freePort();
+  const folder = mkdtempSync(join(tmpdir(), 'heliostat-bench-'));
+  const server = new Server(prepare(port, folder));
+  const stop = async (): Promise<void> => {
+    await server.kill();
+    rmSync(folder, { recursive: true, force: true });
+  };
+  await server.until(() => isListening(port));
+  await new Promise((resolve) => setTimeout(resolve, CONFIGURING_MS));
+  return { endpoints: [{ host: HOST, port }], pids: [server.pid], parts: () => new Map(), stop };
+}
+
+/** Asks the kernel, because a reflector would take a trial connection for a peer. */
+function isListening(port: number): boolean {
+  const hex = port.toString(16).toUpperCase().padStart(4, '0');
+  return readFileSync('/proc/net/tcp', 'utf8').includes(`:${hex} 00000000:0000 0A`);
+}

@@ -1,0 +1,25 @@
+/** A part of the benchmark. To add one, write a file in sections/, list it in main.ts, and put its markers in the page. */
+export interface Section {
+  readonly name: string;
+  readonly summary: string;
+  run(options: BenchOptions): Promise<SectionResult>;
+}
+
+export interface BenchOptions {
+  /** Small sizes and short times, which prove that the section works and measure nothing worth keeping. */
+  readonly quick: boolean;
+  /** In place of the section's own time for each measurement. */
+  readonly seconds?: number;
+}
+
+export interface SectionResult {
+  /** Paragraphs and tables in Markdown, and plots, in the order of the page. */
+  readonly blocks: readonly (string | Plots)[];
+  /** The versions of whatever else than Heliostat took part. */
+  readonly versions: readonly string[];
+  /** False if Heliostat got a table wrong or lost a session. */
+  readonly ok: boolean;
+}
+
+/** SVG text by the name of its file. */
+export type Plots = Readonly<Record<string, string>>;

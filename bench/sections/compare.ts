@@ -1,0 +1,81 @@
+import { barChart } from '../../services/load/plot.ts';
+import { parseScenario } from '../../services/load/scenario.ts';
+import { versionsOf } from '../machine.ts';
+import {
+  bottleneckNote,
+  FIGURE_NAMES,
+  FIGURES,
+  type Figure,
+  figureCells,
+  type Measurement,
+  measure,
+  outcome,
+} from '../measure.ts';
+import { table } from '../page.ts';
+import { CLUSTER, FRR, GOBGP, STANDALONE } from '../reflectors.ts';
+import type { Plots, Section } from '../section.ts';
+
+const TIME_LIMIT_SECONDS = 45;
+const PLOTTED = ['propagation', 'cpu', 'load', 'memory'] as const;
+
+export const compare: Section = {
+  name: 'compare',
+  summary: 'Heliostat, FRR and GoBGP at campus:500 and dense:400000',
+  async run({ quick, seconds = quick ? 2 : 10 }) {
+    const versions = versionsOf('NATS', 'Redis', 'FRR', 'GoBGP');
+    const timeoutSeconds = quick ? 10 : TIME_LIMIT_SECONDS;
+    const blocks: (string | Plots)[] = [];
+    let ok = true;
+    for (const name of quick ? ['campus:20', 'dense:2000'] : ['campus:500', 'dense:400000']) {
+      const options = { scenario: parseScenario(name), seconds, timeoutSeconds };
+      const ours = [await measure(STANDALONE, options), await measure(CLUSTER, options)];
+      const theirs = [await measure(FRR, options), await measure(GOBGP, options)];
+      const all = [...ours, ...theirs];
+      ok &&= ours.every(({ report }) => report.ok);
+      const kind = name.split(':')[0];
+      blocks.push(
+        `### \`${name}\``,
+        table(
+          ['', ...FIGURE_NAMES, 'Result'],
+          all.map((one) => [one.name, ...figureCells(one), outcome(one)]),
+        ),
+        bottleneckNote(all),
+        losses(ours, theirs),
+        Object.fromEntries(PLOTTED.map((figure) => [`${kind}-${figure}`, plot(name, FIGURES[figure], all)])),
+      );
+    }
+    blocks.push(`Each run roams for ${seconds} s, and has ${timeoutSeconds} s to connect, to load and to catch up.`);
+    return { blocks, versions, ok };
+  },
+};
+
+/** Names every figure in which a reflector that got its tables right did better than one of ours. */
+export function losses(ours: readonly Measurement[], theirs: readonly Measurement[]): string {
+  const rivals = theirs.filter(({ report }) => report.ok);
+  const figures: readonly Figure[] = Object.values(FIGURES);
+  const lines = ours.flatMap((own) =>
+    rivals.flatMap((rival) => {
+      if (!own.report.ok) return `- ${own.name} failed where ${rival.name} did not: ${own.report.problems[0]}`;
+      const lost = figures
+        .filter((figure) => (figure.of(own) ?? 0) > (figure.of(rival) ?? Number.POSITIVE_INFINITY))
+        .map(
+          (figure) => `${figure.name} (${figure.format(figure.of(own))} against ${figure.format(figure.of(rival))})`,
+        );
+      return lost.length > 0 ? `- ${own.name} to ${rival.name}: ${lost.join(', ')}.` : [];
+    }),
+  );
+  if (rivals.length === 0) return 'No other reflector completed this scenario.';
+  return lines.length === 0
+    ? 'Heliostat loses on none of these figures.'
+    : `Where Heliostat loses:\n\n${lines.join('\n')}`;
+}
+
+function plot(scenario: string, figure: Figure, measurements: readonly Measurement[]): string {
+  return barChart({
+    title: `${figure.name}, ${scenario}`,
+    bars: measurements.map((one) => {
+      const value = one.report.ok ? figure.of(one) : null;
+      return { name: one.name, value, text: value == null ? outcome(one) : figure.format(value) };
+    }),
+  });
+}
