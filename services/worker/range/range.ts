@@ -140,6 +140,7 @@ export class Range implements IntakeEvents {
     yield* this.rib.delivery.reviewAll(feed);
     feed.phase = 'replayed';
     feed.hasReplayed = true;
+    this.rib.sessions.closeSuperseded(feed);
     this.#firstReplayedAt ??= this.#context.clock.now();
     this.#serve();
   }

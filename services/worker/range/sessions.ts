@@ -72,6 +72,11 @@ export class Session {
     return this.phase <= SessionPhase.complete;
   }
 
+  /** Whether this range has all of its table. A first replay names a session before it repeats its paths. */
+  get isComplete(): boolean {
+    return this.phase === SessionPhase.complete && this.feed.hasReplayed;
+  }
+
   get isClosed(): boolean {
     return this.phase === SessionPhase.closed;
   }
@@ -145,8 +150,15 @@ export class Sessions {
 
   makeStale(session: Session, phase: number, now: number): void {
     session.phase = phase;
-    const hasTwin = this.ofPeer(session.peer).some((other) => other.phase === SessionPhase.complete);
+    const hasTwin = this.ofPeer(session.peer).some((other) => other.isComplete);
     this.#setDeadline(session, now + (hasTwin ? Math.min(TWIN_SESSION_GRACE_MS, session.staleMs) : session.staleMs));
+  }
+
+  /** Closes the stale sessions of the peers that a first replay has shown to be complete. */
+  closeSuperseded(feed: Feed): void {
+    for (const stale of this.#deadlines.keys()) {
+      if (this.ofPeer(stale.peer).some((other) => other.feed === feed && other.isComplete)) this.close(stale);
+    }
   }
 
   expire(now: number): void {
@@ -183,7 +195,7 @@ export class Sessions {
       const deadline = this.#deadlines.get(other);
       if (deadline === undefined) continue;
       const stateLost = isNew && other.phase === SessionPhase.restarting && !forwardingKept;
-      if (session.phase === SessionPhase.complete || stateLost) this.close(other);
+      if (session.isComplete || stateLost) this.close(other);
       else if (isNew) {
         // A peer that returns just in time needs time to send its table, but one that keeps returning gets it once.
         this.#setDeadline(other, Math.max(deadline, now + other.staleMs));
