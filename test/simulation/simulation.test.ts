@@ -1,5 +1,5 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { Withholding } from '../../services/frontend/egress/withholding.ts';
+import { Memberships } from '../../services/frontend/ingress/memberships.ts';
 import { Uplinks } from '../../services/frontend/links/uplinks.ts';
 import { Feed } from '../../services/worker/range/feed.ts';
 import { Rib } from '../../services/worker/range/rib.ts';
@@ -48,7 +48,7 @@ describe.runIf(!process.env.SEEDS)('the simulation', () => {
     ],
     'withdraws before a join is answered': [
       /promise 2/,
-      () => vi.spyOn(Withholding.prototype, 'begin').mockReturnValue(undefined),
+      () => vi.spyOn(Memberships.prototype, 'watchJoin').mockReturnValue(),
     ],
     'does not sweep after a replay': [
       /promise 1/,

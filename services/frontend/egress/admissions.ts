@@ -1,7 +1,7 @@
 import { TIMED_REASONS } from '../../lib/link/records.ts';
 import { Chain } from '../../lib/tables/chain.ts';
 import { PairIndex } from '../../lib/tables/pair-index.ts';
-import { Rows } from '../../lib/tables/rows.ts';
+import { NONE, Rows } from '../../lib/tables/rows.ts';
 import { type Tables, TargetField } from '../tables.ts';
 import type { Receiver } from './receiver.ts';
 
@@ -13,6 +13,7 @@ const EPOCH = 3;
 const TARGET_CHAIN = 4;
 const RECEIVER_CHAIN = 6;
 const WIDTH = 8;
+const SHORT_CHAIN = 5;
 
 /** Which receivers the workers have admitted to which targets, and why. */
 export class Admissions {
@@ -73,6 +74,11 @@ export class Admissions {
   }
 
   find(receiver: Receiver, target: number): number {
+    // Most targets have a few members, whose rows the change at hand has just brought into the cache.
+    let admission = this.firstOfTarget(target);
+    for (let left = SHORT_CHAIN; left > 0; left--, admission = this.nextOfTarget(admission)) {
+      if (admission === NONE || this.rows.get(admission, RECEIVER) === receiver.slot) return admission;
+    }
     return this.#index.find(receiver.slot, target);
   }
 

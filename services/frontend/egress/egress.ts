@@ -19,6 +19,8 @@ import type { Receiver } from './receiver.ts';
 import { Views } from './views.ts';
 import { type JoinWatch, Withholding } from './withholding.ts';
 
+const MAX_SIMPLE_ROUTES = 32;
+
 /** Sets a receiver up as it was before a change, or as it is after. */
 type Toggle = (after: boolean) => void;
 
@@ -99,16 +101,14 @@ export class Egress {
     }
   }
 
-  /** For an admission that has just been created. */
-  admit(admission: number): Walk {
+  /** For an admission that has just been created. Returns the work that is left, if it is too much to do at once. */
+  admit(admission: number): Walk | undefined {
     return this.#shiftAdmission(admission, true);
   }
 
-  *dismiss(admission: number): Walk {
-    yield* this.#shiftAdmission(admission, false);
-    const receiver = this.admissions.receiver(admission);
-    this.admissions.destroy(admission);
-    receiver.blindTo = NONE;
+  /** Likewise. */
+  dismiss(admission: number): Walk | undefined {
+    return this.#shiftAdmission(admission, false);
   }
 
   *admitPrefixes(receiver: Receiver, range: number, set: PrefixSet): Walk {
@@ -146,7 +146,7 @@ export class Egress {
     const { admissions } = this;
     for (let admission = 1; admission < admissions.rows.limit; admission++) {
       const inRange = admissions.rows.inUse(admission) && this.tables.rangeOf(admissions.target(admission)) === range;
-      if (inRange && !admissions.isFrom(admission, epoch)) yield* this.dismiss(admission);
+      if (inRange && !admissions.isFrom(admission, epoch)) yield* this.dismiss(admission) ?? [];
       if (this.#budget.spend(GLANCE)) yield;
     }
     for (const receiver of this.receivers) {
@@ -196,22 +196,47 @@ export class Egress {
     this.#audience[this.#audienceSize++] = receiver;
   };
 
-  #shiftAdmission(admission: number, admitted: boolean): Walk {
-    const { tables } = this;
+  #shiftAdmission(admission: number, admitted: boolean): Walk | undefined {
+    const { tables, offers, admissions } = this;
+    const receiver = admissions.receiver(admission);
+    const target = admissions.target(admission);
+    if (!receiver.coversByPrefix(tables.rangeOf(target), tables.targets.high(target), tables.targets.low(target))) {
+      if (!this.#isSimple(target)) return this.#shiftAdmissionInSlices(admission, admitted);
+      for (let offer = offers.firstOfTarget(target); offer !== NONE; offer = offers.nextOfTarget(offer)) {
+        if (this.views.ifSendable(receiver, offer) === NONE) continue;
+        if (admitted) this.outbox.note(receiver, offers.route(offer), false, true);
+        else this.#withholding.withdraw(receiver, offer);
+      }
+    }
+    if (!admitted) admissions.destroy(admission);
+    return undefined;
+  }
+
+  /** A station's VNI is: it has few routes, and each is held by exactly the target's members. */
+  #isSimple(target: number): boolean {
+    const { offers } = this;
+    let count = 0;
+    for (let offer = offers.firstOfTarget(target); offer !== NONE; offer = offers.nextOfTarget(offer)) {
+      const isAlone = offers.firstOfRoute(offers.route(offer)) === offer && offers.nextOfRoute(offer) === NONE;
+      if (!isAlone || offers.isPinned(offer) || ++count > MAX_SIMPLE_ROUTES) return false;
+    }
+    this.#budget.spend(count);
+    return true;
+  }
+
+  *#shiftAdmissionInSlices(admission: number, admitted: boolean): Walk {
     const receiver = this.admissions.receiver(admission);
     const target = this.admissions.target(admission);
-    const range = tables.rangeOf(target);
-    const covered = receiver.coversByPrefix(range, tables.targets.high(target), tables.targets.low(target));
-    const toggle: Toggle = (after) => {
+    yield* this.#shift(receiver, this.#offersOf(target), (after) => {
       receiver.blindTo = after === admitted ? NONE : target;
-    };
-    return this.#shift(receiver, covered ? [] : this.#offersOf(target), toggle);
+    });
+    if (!admitted) this.admissions.destroy(admission);
+    receiver.blindTo = NONE;
   }
 
   /** Changes what one receiver is admitted to. `touched` are the offers that it gains or loses by that. */
   *#shift(receiver: Receiver, touched: Iterable<number>, toggle: Toggle): Walk {
     const { offers, views } = this;
-    const withhold = this.#withholding.begin(receiver);
     receiver.isShifting = true;
     for (const offer of touched) {
       if (receiver.isClosed) break;
@@ -220,7 +245,7 @@ export class Egress {
       const before = views.of(receiver, route);
       toggle(true);
       const after = views.of(receiver, route);
-      if (withhold && before !== NONE && after === NONE) withhold(route);
+      if (before !== NONE && after === NONE) this.#withholding.withdraw(receiver, before);
       else if (!offers.sameOnWire(before, after)) this.outbox.note(receiver, route, before !== NONE, after !== NONE);
       if (this.#budget.spend()) yield;
     }

@@ -7,7 +7,6 @@
  */
 
 import { MAX_MESSAGE_BYTES } from '../../lib/bgp/message.ts';
-import { announcementBytes } from '../../lib/bgp/update-writer.ts';
 import { RANGE_COUNT } from '../../lib/link/ranges.ts';
 import type { PrefixIndex } from '../../lib/rib/prefix-index.ts';
 import { PrefixSet } from '../../lib/rib/prefix-set.ts';
@@ -113,12 +112,7 @@ export class Flood {
   }
 
   #peerIfPlain(offer: number): number {
-    const { offers, tables } = this.#scope;
-    const set = offers.attributes(offer);
-    const bytes = announcementBytes(
-      tables.attributeSets.pathBytes(set),
-      tables.routes.store.length(offers.nlri(offer)),
-    );
-    return bytes <= MAX_MESSAGE_BYTES ? tables.attributeSets.peer(set) : NO_SOLE_PEER;
+    const { offers } = this.#scope;
+    return offers.fitsAnyMessage(offer) ? offers.peer(offer) : NO_SOLE_PEER;
   }
 }

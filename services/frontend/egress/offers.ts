@@ -1,3 +1,6 @@
+import { evpnNlriBytes } from '../../lib/bgp/evpn.ts';
+import { MAX_MESSAGE_BYTES } from '../../lib/bgp/message.ts';
+import { announcementBytes } from '../../lib/bgp/update-writer.ts';
 import { Chain, ShortChain } from '../../lib/tables/chain.ts';
 import { NONE, Rows } from '../../lib/tables/rows.ts';
 import { RouteField, type Tables, TargetField } from '../tables.ts';
@@ -7,11 +10,19 @@ const TARGET = 1;
 const ATTRIBUTES = 2;
 const VARIANT = 3;
 const VERSION = 4;
-/** The epoch in which the worker last stated it, times two, plus one if it is pinned. */
+/** Flags, and above them the epoch in which the worker last stated it. */
 const STATE = 5;
-const ROUTE_CHAIN = 6;
-const TARGET_CHAIN = 7;
-const WIDTH = 9;
+/** This and two of the flags repeat what the attribute set says, which spares every view two trips to memory. */
+const PEER = 6;
+const ROUTE_CHAIN = 7;
+const TARGET_CHAIN = 8;
+const WIDTH = 10;
+
+const PINNED = 1;
+const FROM_CLIENT = 2;
+const FITS_ANY_MESSAGE = 4;
+const FLAGS = 7;
+const EPOCH_SHIFT = 3;
 
 /** An offer as it arrives. The caller holds a reference to its route, target and attribute set. */
 export interface Offer {
@@ -57,15 +68,28 @@ export class Offers {
   }
 
   isPinned(offer: number): boolean {
-    return (this.rows.get(offer, STATE) & 1) !== 0;
+    return (this.rows.get(offer, STATE) & PINNED) !== 0;
+  }
+
+  peer(offer: number): number {
+    return this.rows.get(offer, PEER);
+  }
+
+  isFromClient(offer: number): boolean {
+    return (this.rows.get(offer, STATE) & FROM_CLIENT) !== 0;
+  }
+
+  /** Whether it can go to a peer without extended messages. */
+  fitsAnyMessage(offer: number): boolean {
+    return (this.rows.get(offer, STATE) & FITS_ANY_MESSAGE) !== 0;
   }
 
   isFrom(offer: number, epoch: number): boolean {
-    return (this.rows.get(offer, STATE) & ~1) === epoch << 1;
+    return (this.rows.get(offer, STATE) & ~FLAGS) === epoch << EPOCH_SHIFT;
   }
 
   restate(offer: number, epoch: number): void {
-    this.rows.set(offer, STATE, (epoch << 1) | Number(this.isPinned(offer)));
+    this.rows.set(offer, STATE, (epoch << EPOCH_SHIFT) | (this.rows.get(offer, STATE) & FLAGS));
   }
 
   firstOfRoute(route: number): number {
@@ -98,7 +122,11 @@ export class Offers {
     rows.set(offer, ATTRIBUTES, attributeSets.retain(attributes));
     rows.set(offer, VARIANT, routes.createVariant(route, bytes, nlriAt));
     rows.set(offer, VERSION, version);
-    rows.set(offer, STATE, (epoch << 1) | Number(pinned));
+    rows.set(offer, PEER, attributeSets.peer(attributes));
+    const fits =
+      announcementBytes(attributeSets.pathBytes(attributes), evpnNlriBytes(bytes, nlriAt)) <= MAX_MESSAGE_BYTES;
+    const flags = (attributeSets.isFromClient(attributes) ? FROM_CLIENT : 0) | (fits ? FITS_ANY_MESSAGE : 0);
+    rows.set(offer, STATE, (epoch << EPOCH_SHIFT) | flags | (pinned ? PINNED : 0));
     return offer;
   }
 

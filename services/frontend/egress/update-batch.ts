@@ -87,6 +87,7 @@ export class UpdateBatch {
   }
 
   #fits(receiver: Receiver, offer: number): boolean {
+    if (receiver.fourOctetAs && this.#offers.fitsAnyMessage(offer)) return true;
     const { routes, attributeSets } = this.#tables;
     const set = this.#offers.attributes(offer);
     const nlri = this.#offers.nlri(offer);
@@ -112,7 +113,7 @@ export class UpdateBatch {
       this.#writer.announce(Family.evpn, this.#narrowPath(set));
     }
     for (const offer of offers) this.#add(this.#offers.nlri(offer));
-    this.#endStretch(sets.peer(set), start, offers.length, 0);
+    this.#endStretch(this.#offers.peer(offers[0]), start, offers.length, 0);
   }
 
   #withdraw(peer: number, withdrawn: readonly number[]): void {

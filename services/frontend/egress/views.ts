@@ -22,11 +22,13 @@ export class Views {
   /** The offer that the receiver is sent, or `NONE`. */
   of(receiver: Receiver, route: number): number {
     const best = this.bestAdmitted(receiver, route);
-    if (best === NONE) return NONE;
-    const sets = this.#tables.attributeSets;
-    const set = this.#offers.attributes(best);
-    // Never its own, and a non-client's only to clients (RFC 4456 section 6).
-    return sets.peer(set) !== receiver.peer && (receiver.isClient || sets.isFromClient(set)) ? best : NONE;
+    return best === NONE ? NONE : this.ifSendable(receiver, best);
+  }
+
+  /** A peer is never sent its own path, and a non-client's goes only to clients (RFC 4456 section 6). */
+  ifSendable(receiver: Receiver, offer: number): number {
+    const offers = this.#offers;
+    return offers.peer(offer) !== receiver.peer && (receiver.isClient || offers.isFromClient(offer)) ? offer : NONE;
   }
 
   /** The best of the offers that its membership matches, whoever they came from. */
@@ -48,8 +50,8 @@ export class Views {
     const low = targets.low(target);
     return (
       receiver.coversByPrefix(this.#tables.rangeOf(target), high, low) ||
-      (this.#offers.isPinned(offer) && receiver.getsPinned && receiver.mayJoin.covers(high, low)) ||
-      (target !== receiver.blindTo && this.#admissions.find(receiver, target) !== NONE)
+      (target !== receiver.blindTo && this.#admissions.find(receiver, target) !== NONE) ||
+      (this.#offers.isPinned(offer) && receiver.getsPinned && receiver.mayJoin.covers(high, low))
     );
   }
 

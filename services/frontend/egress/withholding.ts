@@ -5,6 +5,7 @@
  */
 
 import type { Clock } from '../../lib/runtime/clock.ts';
+import { TargetList } from '../ingress/target-list.ts';
 import { Waiting } from './backlog.ts';
 import type { Outbox } from './outbox.ts';
 import type { Receiver } from './receiver.ts';
@@ -21,32 +22,47 @@ export class Withholding {
   readonly #clock: Clock;
   readonly #outbox: Outbox;
   readonly #joins: JoinWatch;
+  readonly #targets: TargetList;
+  /** Withheld routes whose wait has not begun yet. */
+  readonly #gathered = new Map<Receiver, number[]>();
 
   constructor(clock: Clock, outbox: Outbox, joins: JoinWatch) {
     this.#clock = clock;
     this.#outbox = outbox;
     this.#joins = joins;
+    this.#targets = new TargetList(outbox.tables.attributeSets);
   }
 
-  /** Returns what takes the routes of one dismissal, or `undefined` if their withdrawal need not wait. */
-  begin(receiver: Receiver): ((route: number) => void) | undefined {
-    if (receiver.unsettledJoins === 0) return undefined;
+  /** The receiver held this offer, and a dismissal has left it no other. */
+  withdraw(receiver: Receiver, offer: number): void {
+    const outbox = this.#outbox;
+    const route = outbox.offers.route(offer);
+    const waiting = receiver.unsettledJoins > 0 ? receiver.backlog.get(route) : Waiting.unsent;
+    if (waiting === Waiting.unsent || this.#targets.read(outbox.offers.attributes(offer)).count === 1) {
+      outbox.note(receiver, route, true, false);
+      return;
+    }
+    const routes = this.#gathered.get(receiver) ?? this.#beginWait(receiver);
+    routes.push(outbox.tables.routes.retain(route));
+    receiver.withheld ??= new Map();
+    receiver.withheld.set(route, routes);
+    if (waiting === Waiting.held) outbox.cancel(receiver, route);
+  }
+
+  /** The wait begins once the inbox job at hand is done, so that all the routes of a dismissal share it. */
+  #beginWait(receiver: Receiver): number[] {
     const routes: number[] = [];
-    const ranges = receiver.joinedRanges;
-    return (route) => {
-      const waiting = receiver.backlog.get(route);
-      if (waiting !== Waiting.no) this.#outbox.cancel(receiver, route);
-      if (waiting === Waiting.unsent) return;
-      receiver.withheld ??= new Map();
-      receiver.withheld.set(route, routes);
-      if (routes.push(this.#outbox.tables.routes.retain(route)) > 1) return;
-      const release = (): void => this.#release(receiver, routes);
+    const release = (): void => this.#release(receiver, routes);
+    this.#gathered.set(receiver, routes);
+    this.#joins.afterJoins(0, () => {
+      this.#gathered.delete(receiver);
       const cancel = this.#clock.after(PATIENCE_MS, () => this.#joins.afterJoins(0, release));
-      this.#joins.afterJoins(ranges, () => {
+      this.#joins.afterJoins(receiver.joinedRanges, () => {
         cancel();
         release();
       });
-    };
+    });
+    return routes;
   }
 
   #release(receiver: Receiver, routes: number[]): void {

@@ -81,7 +81,8 @@ export function readAttributeSet(reader: ByteReader): number {
 export function readNlri(reader: ByteReader, announced: boolean): number {
   const at = reader.skip(1);
   reader.skip(reader.u8());
-  if (!(announced ? isWellFormedRoute : hasRouteKey)(reader.bytes, at)) throw new FormatError('a route is malformed');
+  const isValid = announced ? isWellFormedRoute(reader.bytes, at) : hasRouteKey(reader.bytes, at);
+  if (!isValid) throw new FormatError('a route is malformed');
   return at;
 }
 
