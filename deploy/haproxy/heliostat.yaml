@@ -1,0 +1,9 @@
+# Heliostat behind haproxy.cfg, for APs that run stock FRR.
+asn: 65000
+allow: [10.0.0.0/16, "fd00::/64"]
+trustedProxies: [127.0.0.1/32]
+membership: inferred
+groups:
+  - name: gateway
+    identifiers: [10.0.0.1/32]
+    membership: all

@@ -1,0 +1,164 @@
+/** One Wi-Fi network: a reflector, a gateway and three APs on one wired segment, and whatever a scene adds. */
+
+import { vniOfStation } from '../services/load/numbering.ts';
+import { Frr, frrConfiguration } from './frr.ts';
+import { Host } from './host.ts';
+import { ADDRESSES, Cluster, type Reflector, startFrrReflector } from './reflectors.ts';
+import { addressIn, Station, VNIS } from './station.ts';
+import { until } from './until.ts';
+import { Vtep } from './vtep.ts';
+
+export interface Setup {
+  readonly title: string;
+  readonly reflector: 'heliostat' | 'frr';
+  /** Of the BGP sessions. */
+  readonly family: 'ipv4' | 'ipv6';
+}
+
+export const HELIOSTAT: Setup = { title: 'Heliostat', reflector: 'heliostat', family: 'ipv4' };
+export const OVER_IPV6: Setup = { title: 'Heliostat over IPv6', reflector: 'heliostat', family: 'ipv6' };
+export const FRR: Setup = { title: 'FRR as the reflector', reflector: 'frr', family: 'ipv4' };
+
+/** Room for VXLAN's headers around a station's 1,500 bytes. */
+const UNDERLAY_MTU = 1600;
+
+export function gatewayIn(vni: number): string {
+  return addressIn(vni, 1);
+}
+
+export class Network {
+  readonly setup: Setup;
+  /** Has the wired segment and runs the reflector. */
+  readonly core: Host;
+  readonly reflector: Reflector;
+  /** The gateway, then the APs. */
+  readonly #vteps: Vtep[] = [];
+  readonly #undo: (() => Promise<void>)[] = [];
+  #lastStation = 1;
+
+  private constructor(setup: Setup, core: Host, reflector: Reflector) {
+    this.setup = setup;
+    this.core = core;
+    this.reflector = reflector;
+  }
+
+  static async build(setup: Setup): Promise<Network> {
+    const core = new Host();
+    const suffix = setup.family === 'ipv4' ? '/16 dev underlay' : '/64 dev underlay nodad';
+    await core.ip(
+      'link set lo up',
+      'link add underlay address 06:00:00:00:00:10 up type bridge mcast_snooping 0',
+      ...ADDRESSES[setup.family].map((address) => `address add ${address}${suffix}`),
+    );
+    const reflector = await (setup.reflector === 'frr' ? startFrrReflector(core) : Cluster.start(core));
+    const network = new Network(setup, core, reflector);
+    const aps = [1, 2, 3].map((ap) => network.#startVtep(`ap${ap}`, `10.0.1.${ap}`, 'ap'));
+    network.#vteps.push(...(await Promise.all([network.#startVtep('gateway', '10.0.0.1', 'gateway'), ...aps])));
+    for (let vni = 1; vni <= VNIS; vni++) {
+      await network.gateway.createVni(vni);
+      await network.gateway.host.ip(`address add ${gatewayIn(vni)}/24 dev br${vni}`);
+    }
+    await network.isConnected();
+    return network;
+  }
+
+  get gateway(): Vtep {
+    return this.#vteps[0];
+  }
+
+  get aps(): Vtep[] {
+    return this.#vteps.slice(1);
+  }
+
+  async isConnected(): Promise<void> {
+    for (const { name, frr } of this.#vteps) {
+      const isUp = async (): Promise<boolean> => (await frr.sessions()).length === this.reflector.sessionsPerPeer;
+      await until(`${name} has its sessions`, isUp);
+    }
+  }
+
+  /** Waits until the gateway's kernel sends the station's frames to the AP that it is at. */
+  async locates(station: Station): Promise<void> {
+    const isRight = async (): Promise<boolean> =>
+      (await this.gateway.table.vtepOf(station.mac)) === station.ap?.address;
+    await until(`the gateway has ${station.port} at ${station.ap?.name}`, isRight);
+  }
+
+  /** A station with the next MAC that falls into this VNI. Given an AP, it is there and has reached the gateway. */
+  async addStation(vni: number, ap?: Vtep): Promise<Station> {
+    do this.#lastStation++;
+    while (vniOfStation(this.#lastStation, VNIS) !== vni);
+    const station = new Station(await Host.create(`station${this.#lastStation}`), this.#lastStation);
+    this.#undo.push(() => station.switchOff());
+    await station.switchOn();
+    if (ap) {
+      await station.associate(ap);
+      await this.locates(station);
+      await station.reach(gatewayIn(vni));
+    }
+    return station;
+  }
+
+  async addHost(name: string): Promise<Host> {
+    const host = await Host.create(name);
+    this.#undo.push(() => host.remove());
+    return host;
+  }
+
+  async addVtep(name: string, address: string): Promise<Vtep> {
+    const vtep = await this.#startVtep(name, address, 'ap');
+    this.#undo.push(() => this.#removeVtep(vtep));
+    return vtep;
+  }
+
+  /** Switches off the gateway and every other AP. Only a network's last scene may. */
+  async keepOnly(ap: Vtep): Promise<void> {
+    for (const vtep of this.#vteps.splice(0, Number.POSITIVE_INFINITY, ap)) {
+      if (vtep !== ap) await this.#removeVtep(vtep);
+    }
+  }
+
+  /** Removes what a scene has added. */
+  async clear(): Promise<void> {
+    for (const undo of this.#undo.splice(0).reverse()) await undo();
+  }
+
+  async remove(): Promise<void> {
+    await this.clear();
+    await Promise.all(this.#vteps.map((vtep) => this.#removeVtep(vtep)));
+    await this.core.remove();
+    await this.core.ip('link delete underlay');
+  }
+
+  async #startVtep(name: string, address: string, role: 'ap' | 'gateway'): Promise<Vtep> {
+    const { family } = this.setup;
+    const host = await Host.create(name);
+    // A bridge with a link-local address would be announced as one more route.
+    await host.tune('ipv6/conf/default/addr_gen_mode', 1);
+    await this.core.ip(
+      `link add ${name} mtu ${UNDERLAY_MTU} type veth peer name eth0 mtu ${UNDERLAY_MTU} netns ${name}`,
+      `link set ${name} master underlay up`,
+    );
+    await host.ip(
+      `address add ${address}/16 dev eth0`,
+      ...(family === 'ipv6' ? [`address add ${ipv6Of(address)}/64 dev eth0 nodad`] : []),
+      ...(family === 'ipv6' ? [`address add ${ipv6Of(address).replace('fd00', 'fe80')}/64 dev eth0 nodad`] : []),
+      'link set eth0 up',
+    );
+    const configuration = frrConfiguration(role)
+      .replace(/(bgp router-id) \S+/, `$1 ${address}`)
+      .replaceAll(ADDRESSES.ipv4[0], ADDRESSES[family][0])
+      .replaceAll(ADDRESSES.ipv4[1], ADDRESSES[family][1]);
+    return new Vtep(host, await Frr.start(host, configuration), address);
+  }
+
+  /** A namespace takes its time to go, so the link to it is deleted first, which frees the name. */
+  async #removeVtep({ name, host }: Vtep): Promise<void> {
+    await this.core.ip(`link delete ${name}`);
+    await host.remove();
+  }
+}
+
+export function ipv6Of(address: string): string {
+  return `fd00::${address.split('.').slice(2).join(':')}`;
+}

@@ -1,0 +1,19 @@
+import type { Network, Setup } from './network.ts';
+
+/** One thing that the lab shows. To add one, write a file in scenes/ and list it in main.ts. */
+export interface Scene {
+  readonly name: string;
+  readonly summary: string;
+  /** It is played once on each. */
+  readonly setups: readonly Setup[];
+  /** Throws if what it is meant to show does not hold. */
+  play(network: Network, stage: Stage): Promise<void>;
+}
+
+export interface Stage {
+  /** Few roams and routes, which prove that the scene works and measure nothing worth keeping. */
+  readonly isShort: boolean;
+  say(text: string): void;
+  /** A row of the results. */
+  report(what: string, found: string): void;
+}
