@@ -3,7 +3,7 @@
 import type { Reload, SettingsFeed } from '../../lib/config/feed.ts';
 import type { Settings } from '../../lib/config/settings.ts';
 import { runService } from '../../lib/runtime/run-service.ts';
-import * as programs from '../programs.ts';
+import { frontend, worker } from '../programs.ts';
 import type { FromPart, ToPart } from './part-messages.ts';
 
 function tell(message: FromPart): Promise<void> {
@@ -50,7 +50,7 @@ process.on('message', (message: ToPart) => {
     feed = new SupervisorFeed(message.settings);
     void runService(
       {
-        ...programs[message.role],
+        ...{ frontend, worker }[message.role],
         onListening: (addresses) => tell({ type: 'listening', addresses }),
         reportFailure: (cause) => tell({ type: 'failed', cause }),
         stopWhen,

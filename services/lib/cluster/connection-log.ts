@@ -6,6 +6,7 @@ export class ConnectionLog {
   readonly #service: string;
   readonly #secrets: readonly string[];
   readonly #causes = new Set<string>();
+  #isUp = false;
 
   constructor(log: Logger, service: string, secrets: readonly (string | undefined)[]) {
     this.#log = log;
@@ -14,11 +15,15 @@ export class ConnectionLog {
   }
 
   up(server: string): void {
+    if (this.#isUp) return;
+    this.#isUp = true;
     this.#causes.clear();
     this.#log.info({ server }, `connected to ${this.#service}`);
   }
 
   lost(server: string): void {
+    if (!this.#isUp) return;
+    this.#isUp = false;
     this.#log.warn({ server }, `lost the connection to ${this.#service}; reconnecting`);
   }
 
