@@ -2,6 +2,7 @@
 
 import { afterAll, beforeAll, describe } from 'vitest';
 import type { Endpoint } from '../../services/lib/net/endpoint.ts';
+import { eventually } from './eventually.ts';
 import { type Config, Heliostat, startHeliostat } from './heliostat.ts';
 import type { Program } from './program.ts';
 import type { LogLine } from './recorded-log.ts';
@@ -41,6 +42,20 @@ export class Reflector {
   async metric(name: string, labels?: Record<string, string>, parts = this.frontends): Promise<number> {
     const values = await Promise.all(parts.filter((part) => part.running).map((part) => part.metric(name, labels)));
     return values.reduce((a, b) => a + b, 0);
+  }
+
+  /**
+   * Waits until the workers have consumed all that the speaker has sent, for an event that changes no table and so
+   * cannot be waited for there, such as a new backup path.
+   */
+  async settles(speaker: Speaker): Promise<void> {
+    if (speaker.options.rtc || speaker.options.joins) {
+      const answers = () => speaker.events.filter(({ kind }) => kind === 'join').length;
+      const before = answers();
+      speaker.refresh('rtc');
+      await eventually(() => answers() > before);
+    }
+    await eventually(async () => (await this.metric('heliostat_frontend_uplink_queue_bytes')) === 0);
   }
 
   reconfigure(changes: Config): void {

@@ -13,7 +13,7 @@ import { freePort } from '../support/ports.ts';
 
 const { attach } = LinkService.method;
 const unary = { ...attach, name: 'Once', localName: 'once', methodKind: 'unary' };
-const stream = { ...attach, name: 'Twice', localName: 'twice', methodKind: 'server_streaming' };
+const stream = { ...attach, name: 'Streamed', localName: 'streamed', methodKind: 'server_streaming' };
 const EchoService = { ...LinkService, methods: [attach, unary, stream] };
 const hello = Buffer.from('hello');
 
@@ -28,10 +28,10 @@ async function serve(settings = {}) {
       handled.push('once');
       respond(null, { frame: call.request.frame });
     },
-    twice(call) {
-      handled.push('twice');
+    streamed(call) {
+      handled.push('streamed');
       call.write({ frame: call.request.frame });
-      call.end({ frame: call.request.frame });
+      call.end();
     },
   });
   cleanUpLater(() => server.close());

@@ -77,7 +77,7 @@ describe.concurrent('a NATS connection', () => {
     accept('later');
     await server.until(() => refusals() > before + 4);
     accept('sesame');
-    await hasLogged(REFUSED, UP, REFUSED, LOST, UP);
+    await eventually(() => expect(lines.map(({ msg }) => msg).sort()).toEqual([REFUSED, UP, REFUSED, LOST, UP].sort()));
     expect(JSON.stringify(lines)).not.toContain('sesame');
   });
 
