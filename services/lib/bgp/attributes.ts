@@ -25,6 +25,7 @@ export const AttributeType = {
   tunnelEncapsulation: 23,
   ipv6ExtendedCommunities: 25,
   largeCommunities: 32,
+  prefixSid: 40,
 } as const;
 
 export const WELL_KNOWN: number = Flag.transitive;
@@ -32,6 +33,8 @@ export const OPTIONAL: number = Flag.optional;
 export const OPTIONAL_TRANSITIVE: number = Flag.optional | Flag.transitive;
 
 export const SegmentType = { set: 1, sequence: 2, confederationSequence: 3, confederationSet: 4 } as const;
+
+const INGRESS_REPLICATION = 6;
 
 /** `asBytes` is the width of an AS number on this session: 2 or 4. */
 type ValueCheck = (bytes: Uint8Array, start: number, end: number, asBytes: number) => boolean;
@@ -55,29 +58,52 @@ const listOf =
   (_, start, end) =>
     end > start && (end - start) % size === 0;
 const isOrigin: ValueCheck = (bytes, start, end) => end - start === 1 && bytes[start] <= 2;
-const isAggregator: ValueCheck = (_, start, end, asBytes) => end - start === asBytes + 4;
-const isPmsiTunnel: ValueCheck = (_, start, end) => end - start >= 5;
+const isAggregator: ValueCheck = (bytes, start, end, asBytes) =>
+  end - start === asBytes + 4 && !isAsZero(bytes, start, asBytes);
+const isAs4Aggregator: ValueCheck = (bytes, start, end) => isAggregator(bytes, start, end, 4);
 const isAs4Path: ValueCheck = (bytes, start, end) => isAsPath(bytes, start, end, 4);
 
-/** RFC 7606 section 7.2, and RFC 7607 for AS 0. */
+/** RFC 7607. */
+function isAsZero(bytes: Uint8Array, at: number, asBytes: number): boolean {
+  return readU16(bytes, at) === 0 && readU16(bytes, at + asBytes - 2) === 0;
+}
+
+/** RFC 7606 section 7.2. */
 function isAsPath(bytes: Uint8Array, start: number, end: number, asBytes: number): boolean {
   let at = start;
   while (at + 2 <= end) {
     const segmentEnd = at + 2 + bytes[at + 1] * asBytes;
     const knownType = bytes[at] >= SegmentType.set && bytes[at] <= SegmentType.confederationSet;
     if (!knownType || bytes[at + 1] === 0 || segmentEnd > end) return false;
-    for (at += 2; at < segmentEnd; at += asBytes) {
-      if (readU16(bytes, at) === 0 && readU16(bytes, at + asBytes - 2) === 0) return false;
-    }
+    for (at += 2; at < segmentEnd; at += asBytes) if (isAsZero(bytes, at, asBytes)) return false;
   }
   return at === end;
 }
 
-/** RFC 9012 section 13: the tunnel TLVs must fill the attribute exactly. */
+/** RFC 6514 section 5. With ingress replication, the tunnel identifier is an IPv4 or IPv6 address. */
+function isPmsiTunnel(bytes: Uint8Array, start: number, end: number): boolean {
+  const identifierBytes = end - start - 5;
+  if (identifierBytes < 0) return false;
+  return bytes[start + 1] !== INGRESS_REPLICATION || identifierBytes === 4 || identifierBytes === 16;
+}
+
+/** RFC 9012 sections 2 and 13: one or more tunnel TLVs fill the attribute exactly, and their sub-TLVs fill each. */
 function isTunnelEncapsulation(bytes: Uint8Array, start: number, end: number): boolean {
   let at = start;
-  while (at + 4 <= end) at += 4 + readU16(bytes, at + 2);
-  return at === end;
+  while (at + 4 <= end) {
+    const tunnelEnd = at + 4 + readU16(bytes, at + 2);
+    if (tunnelEnd > end) return false;
+    for (at += 4; at + 2 <= tunnelEnd; ) at += bytes[at] < 128 ? 2 + bytes[at + 1] : 3 + readU16(bytes, at + 1);
+    if (at !== tunnelEnd) return false;
+  }
+  return at === end && end > start;
+}
+
+/** RFC 8669 section 6. */
+function isPrefixSid(bytes: Uint8Array, start: number, end: number): boolean {
+  let at = start;
+  while (at + 3 <= end) at += 3 + readU16(bytes, at + 1);
+  return at === end && end > start;
 }
 
 const RULES: [type: number, name: string, flags: number, isValid: ValueCheck, onError: AttributeRule['onError']][] = [
@@ -96,11 +122,12 @@ const RULES: [type: number, name: string, flags: number, isValid: ValueCheck, on
   [AttributeType.mpUnreach, 'MP_UNREACH_NLRI', OPTIONAL, anyValue, 'withdraw'],
   [AttributeType.extendedCommunities, 'EXTENDED_COMMUNITIES', OPTIONAL_TRANSITIVE, listOf(8), 'withdraw'],
   [AttributeType.as4Path, 'AS4_PATH', OPTIONAL_TRANSITIVE, isAs4Path, 'discard'],
-  [AttributeType.as4Aggregator, 'AS4_AGGREGATOR', OPTIONAL_TRANSITIVE, sized(8), 'discard'],
+  [AttributeType.as4Aggregator, 'AS4_AGGREGATOR', OPTIONAL_TRANSITIVE, isAs4Aggregator, 'discard'],
   [AttributeType.pmsiTunnel, 'PMSI_TUNNEL', OPTIONAL_TRANSITIVE, isPmsiTunnel, 'withdraw'],
   [AttributeType.tunnelEncapsulation, 'TUNNEL_ENCAPSULATION', OPTIONAL_TRANSITIVE, isTunnelEncapsulation, 'withdraw'],
   [AttributeType.ipv6ExtendedCommunities, 'IPV6_EXTENDED_COMMUNITIES', OPTIONAL_TRANSITIVE, listOf(20), 'withdraw'],
   [AttributeType.largeCommunities, 'LARGE_COMMUNITIES', OPTIONAL_TRANSITIVE, listOf(12), 'withdraw'],
+  [AttributeType.prefixSid, 'PREFIX_SID', OPTIONAL_TRANSITIVE, isPrefixSid, 'discard'],
 ];
 
 /** Indexed by attribute type; `undefined` for the ones that we do not know. */

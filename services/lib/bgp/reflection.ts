@@ -3,7 +3,15 @@
 import type { ByteWriter } from '../bytes/byte-writer.ts';
 import { NO_BYTES, readI32 } from '../bytes/bytes.ts';
 import { widenAggregator, widenAsPath } from './as-path.ts';
-import { ATTRIBUTE_RULES, AttributeType, Flag, OPTIONAL, writeAttribute, writeAttributeHeader } from './attributes.ts';
+import {
+  ATTRIBUTE_RULES,
+  AttributeType,
+  Flag,
+  OPTIONAL,
+  OPTIONAL_TRANSITIVE,
+  writeAttribute,
+  writeAttributeHeader,
+} from './attributes.ts';
 import type { UpdateReader } from './update-reader.ts';
 
 /** RFC 1997. */
@@ -72,9 +80,16 @@ function passOn(out: ByteWriter, update: UpdateReader, type: number): void {
   }
   const start = update.start(type);
   const flags = update.bytes[start];
-  if (ATTRIBUTE_RULES[type]) out.append(update.bytes, start, update.end(type));
+  const isKnown = ATTRIBUTE_RULES[type] !== undefined;
   // Of the attributes that we do not know, the transitive ones go on, marked partial (RFC 4271 section 5).
-  else if (flags & Flag.transitive) out.u8(flags | Flag.partial).append(update.bytes, start + 1, update.end(type));
+  if (!isKnown && !(flags & Flag.transitive)) return;
+  out.u8(sendableFlags(isKnown ? flags : flags | Flag.partial)).append(update.bytes, start + 1, update.end(type));
+}
+
+/** Without the bits that a sender must leave clear (RFC 4271 section 4.3). FRR resets its session over a stray one. */
+function sendableFlags(flags: number): number {
+  const mayBePartial = (flags & OPTIONAL_TRANSITIVE) === OPTIONAL_TRANSITIVE;
+  return flags & (OPTIONAL_TRANSITIVE | Flag.extendedLength | (mayBePartial ? Flag.partial : 0));
 }
 
 function writeWidened(out: ByteWriter, update: UpdateReader, type: number): void {
@@ -85,5 +100,5 @@ function writeWidened(out: ByteWriter, update: UpdateReader, type: number): void
     type === AttributeType.aggregator && aggregator
       ? widenAggregator(aggregator, as4Aggregator)
       : widenAsPath({ asPath, as4Path: update.value(AttributeType.as4Path), aggregator, as4Aggregator });
-  writeAttribute(out, update.bytes[update.start(type)], type, value);
+  writeAttribute(out, sendableFlags(update.bytes[update.start(type)]), type, value);
 }
