@@ -1,0 +1,181 @@
+# Each alert has an entry in docs/metrics.md and a case in deploy/prometheus/alerts.test.yaml.
+# They expect every process of a reflector under one job. The chart replaces the job's name with its own.
+groups:
+  - name: heliostat
+    rules:
+      - alert: HeliostatNoFrontendReady
+        expr: |
+          sum by (job) (heliostat_frontend_ready{job="heliostat"}) == 0
+          or absent(heliostat_frontend_ready{job="heliostat"})
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: No front-end can take a BGP session.
+          runbook: docs/metrics.md#heliostatnofrontendready
+
+      - alert: HeliostatRangesOutOfSync
+        expr: heliostat_frontend_synced_ranges{job="heliostat"} < 32
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} is out of sync with some ranges, so their routes do not change there."
+          runbook: docs/metrics.md#heliostatrangesoutofsync
+
+      - alert: HeliostatNatsUnreachable
+        expr: heliostat_nats_up{job="heliostat"} == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach NATS."
+          runbook: docs/metrics.md#heliostatnatsunreachable
+
+      - alert: HeliostatSessionsLost
+        expr: |
+          sum by (job) (heliostat_sessions{job="heliostat", state="established"})
+          < 0.5 * sum by (job) (heliostat_sessions{job="heliostat", state="established"} offset 15m)
+        for: 3m
+        labels: { severity: critical }
+        annotations:
+          summary: More than half of the BGP sessions have gone and not returned.
+          runbook: docs/metrics.md#heliostatsessionslost
+
+      - alert: HeliostatProcessDown
+        expr: up{job="heliostat"} == 0
+        for: 3m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} does not answer scrapes."
+          runbook: docs/metrics.md#heliostatprocessdown
+
+      - alert: HeliostatProcessRestarting
+        expr: changes(process_start_time_seconds{job="heliostat"}[30m]) > 2
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} keeps restarting."
+          runbook: docs/metrics.md#heliostatprocessrestarting
+
+      - alert: HeliostatRedisUnreachable
+        expr: heliostat_redis_up{job="heliostat"} == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach Redis, so a failed worker would not be replaced."
+          runbook: docs/metrics.md#heliostatredisunreachable
+
+      - alert: HeliostatSlowPropagation
+        expr: |
+          1 - sum by (job) (rate(heliostat_propagation_seconds_bucket{job="heliostat", le="0.25"}[5m]))
+          / sum by (job) (rate(heliostat_propagation_seconds_count{job="heliostat"}[5m])) > 0.05
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: More than 5% of route changes spend over 250 ms in the reflector.
+          runbook: docs/metrics.md#heliostatslowpropagation
+
+      - alert: HeliostatSlowSetup
+        expr: |
+          1 - sum by (job) (rate(heliostat_setup_seconds_bucket{job="heliostat", le="0.25"}[5m]))
+          / sum by (job) (rate(heliostat_setup_seconds_count{job="heliostat"}[5m])) > 0.05
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: More than 5% of joins wait over 250 ms for their VNI's routes.
+          runbook: docs/metrics.md#heliostatslowsetup
+
+      - alert: HeliostatEventLoopLag
+        expr: rate(heliostat_event_loop_lag_seconds_sum{job="heliostat"}[5m]) > 0.5
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} is overloaded; its timers wait for over half of the time."
+          runbook: docs/metrics.md#heliostateventlooplag
+
+      - alert: HeliostatSessionsFlapping
+        expr: |
+          sum by (job) (increase(heliostat_session_resets_total{job="heliostat", cause!="administrative_shutdown"}[10m]))
+          > 10 + 0.05 * sum by (job) (heliostat_sessions{job="heliostat", state="established"})
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: BGP sessions keep resetting.
+          runbook: docs/metrics.md#heliostatsessionsflapping
+
+      - alert: HeliostatSessionsRefused
+        expr: sum by (job, cause) (increase(heliostat_session_refusals_total{job="heliostat"}[5m])) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Peers keep being refused with {{ $labels.cause }}.
+          runbook: docs/metrics.md#heliostatsessionsrefused
+
+      - alert: HeliostatPeersNotReading
+        expr: heliostat_frontend_held_sessions{job="heliostat", direction="writing"} > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Peers of {{ $labels.instance }} do not keep up with their routes.
+          runbook: docs/metrics.md#heliostatpeersnotreading
+
+      - alert: HeliostatWorkersBehind
+        expr: heliostat_frontend_held_sessions{job="heliostat", direction="reading"} > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} has stopped reading from peers, because the workers lag."
+          runbook: docs/metrics.md#heliostatworkersbehind
+
+      - alert: HeliostatFramesLost
+        expr: |
+          sum by (job) (increase(heliostat_worker_gaps_total{job="heliostat"}[5m]))
+          + sum by (job) (increase(heliostat_worker_downlink_overflows_total{job="heliostat"}[5m])) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Frames between front-ends and workers keep being lost and replayed.
+          runbook: docs/metrics.md#heliostatframeslost
+
+      - alert: HeliostatRangesMoving
+        expr: sum by (job) (increase(heliostat_worker_range_moves_total{job="heliostat", direction="gained"}[10m])) > 0
+        for: 25m
+        labels: { severity: warning }
+        annotations:
+          summary: Ranges keep moving between workers.
+          runbook: docs/metrics.md#heliostatrangesmoving
+
+      - alert: HeliostatStalePaths
+        expr: sum by (job) (heliostat_worker_stale_paths{job="heliostat"}) > 0.1 * sum by (job) (heliostat_worker_paths{job="heliostat"})
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: More than a tenth of all paths belong to sessions that have ended.
+          runbook: docs/metrics.md#heliostatstalepaths
+
+      - alert: HeliostatMalformedRoutes
+        expr: increase(heliostat_routes_dropped_total{job="heliostat", cause="malformed"}[15m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: A peer of {{ $labels.instance }} sends malformed routes.
+          runbook: docs/metrics.md#heliostatmalformedroutes
+
+      - alert: HeliostatSharedIdentifier
+        expr: sum by (job) (increase(heliostat_shared_identifiers_total{job="heliostat"}[1h])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Two live hosts use one BGP Identifier.
+          runbook: docs/metrics.md#heliostatsharedidentifier
+
+      - alert: HeliostatSettingsRefused
+        expr: heliostat_settings_last_reload_successful{job="heliostat"} == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} has refused its settings file, and would not start with it."
+          runbook: docs/metrics.md#heliostatsettingsrefused
+
+      - alert: HeliostatOpenFilesHigh
+        expr: process_open_fds{job="heliostat"} > 0.8 * process_max_fds{job="heliostat"}
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} is near its limit of open files, of which each session takes one."
+          runbook: docs/metrics.md#heliostatopenfileshigh
