@@ -1,0 +1,93 @@
+# A cluster on one machine, behind HAProxy, with Prometheus and Grafana. See docs/deploy.md.
+#
+#   export ALLOW=10.0.0.0/8 SECRET=$(openssl rand -hex 20)
+#   docker compose --file deploy/compose.yaml up --build --detach
+name: heliostat
+
+x-confined: &confined
+  restart: unless-stopped
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+x-part: &part
+  <<: *confined
+  build: { context: .., dockerfile: deploy/Dockerfile }
+  depends_on: [nats, redis]
+  environment:
+    HELIOSTAT_CONFIG: /etc/heliostat/heliostat.yaml
+    HELIOSTAT_ALLOW: ${ALLOW:?set ALLOW to the prefixes of the APs, such as 10.0.0.0/8}
+    HELIOSTAT_GRPC_TOKEN: ${SECRET:?set SECRET to random letters and digits}
+    HELIOSTAT_NATS_TOKEN: ${SECRET}
+    HELIOSTAT_REDIS_PASSWORD: ${SECRET}
+  # The folder, since a mounted file would not follow an editor's rename.
+  volumes: ["./compose/settings:/etc/heliostat:ro"]
+  healthcheck:
+    test: [CMD, node, -e, "fetch('http://127.0.0.1:9179/readyz').then(({ ok }) => process.exit(ok ? 0 : 1))"]
+    interval: 10s
+
+services:
+  frontend:
+    <<: *part
+    command: [frontend]
+    deploy: { replicas: 2 }
+    stop_grace_period: 60s
+    ulimits: { nofile: 65536 }
+
+  worker:
+    <<: *part
+    command: [worker]
+    deploy: { replicas: 2 }
+    stop_grace_period: 30s
+
+  nats:
+    <<: *confined
+    image: docker.io/library/nats:2.11-alpine
+    user: "1000:1000"
+    command: [nats-server, --port, "4222", --auth, "${SECRET}"]
+
+  redis:
+    <<: *confined
+    image: docker.io/library/redis:7.2-alpine
+    user: "1000:1000"
+    command: [redis-server, --port, "6379", --save, "", --requirepass, "${SECRET}"]
+
+  haproxy:
+    <<: *confined
+    image: docker.io/library/haproxy:3.2-alpine
+    ports: ["${BGP_PORT:-179}:1179"]
+    volumes: ["./compose/haproxy.cfg:/usr/local/etc/haproxy/haproxy.cfg:ro"]
+    ulimits: { nofile: 65536 }
+    # The front-ends believe PROXY headers from this address alone.
+    networks: { default: { ipv4_address: 172.31.179.2 } }
+
+  prometheus:
+    <<: *confined
+    image: docker.io/prom/prometheus:v3.5.0
+    ports: ["127.0.0.1:9090:9090"]
+    volumes:
+      - ./prometheus/prometheus.yaml:/etc/prometheus/prometheus.yml:ro
+      - ../helm/heliostat/files/alerts.yaml:/etc/prometheus/alerts.yaml:ro
+      - prometheus:/prometheus
+
+  grafana:
+    <<: *confined
+    image: docker.io/grafana/grafana:12.1.0
+    read_only: false
+    ports: ["127.0.0.1:3000:3000"]
+    environment:
+      GF_SECURITY_ADMIN_PASSWORD: ${SECRET}
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/overview.json
+    volumes:
+      - ./compose/grafana-datasource.yaml:/etc/grafana/provisioning/datasources/heliostat.yaml:ro
+      - ./compose/grafana-dashboards.yaml:/etc/grafana/provisioning/dashboards/heliostat.yaml:ro
+      - ../helm/heliostat/files/dashboards:/etc/grafana/dashboards:ro
+
+networks:
+  default:
+    ipam:
+      config: [{ subnet: 172.31.179.0/24, ip_range: 172.31.179.128/25 }]
+
+volumes:
+  prometheus:

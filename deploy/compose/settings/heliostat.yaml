@@ -1,0 +1,10 @@
+# Reloaded when it changes. `allow` and the secrets come from compose.yaml.
+asn: 65000
+listen: 0.0.0.0:1179
+trustedProxies: [172.31.179.2]
+groups: []
+
+nats: { urls: ["nats://nats:4222"] }
+redis: { url: "redis://redis:6379" }
+grpc: { listen: 0.0.0.0:7179 }
+http: 0.0.0.0:9179

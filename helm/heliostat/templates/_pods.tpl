@@ -1,0 +1,131 @@
+{{/* What the pods share. `values` is the component's own section of the values. */}}
+
+{{- define "heliostat.image" -}}
+image: {{ printf "%s:%s%s" .image.repository (.image.tag | default .root.Chart.AppVersion | toString) (empty .image.digest | ternary "" (printf "@%s" .image.digest)) | quote }}
+imagePullPolicy: {{ .image.pullPolicy }}
+securityContext:
+  {{- toYaml .root.Values.securityContext | nindent 2 }}
+{{- end }}
+
+{{/* No chart version here: a new chart alone must not restart anything. Optionally takes annotations. */}}
+{{- define "heliostat.podMetadata" -}}
+metadata:
+  labels:
+    {{- merge (include "heliostat.selector" . | fromYaml) (.values.podLabels | default dict) .root.Values.commonLabels | toYaml | nindent 4 }}
+  {{- with merge dict (.annotations | default dict) (.values.podAnnotations | default dict) }}
+  annotations:
+    {{- toYaml . | nindent 4 }}
+  {{- end }}
+{{- end }}
+
+{{- define "heliostat.podSpec" -}}
+serviceAccountName: {{ include "heliostat.serviceAccountName" .root | quote }}
+automountServiceAccountToken: false
+# The variables for a Service called "heliostat-…" would look like settings.
+enableServiceLinks: false
+securityContext:
+  {{- toYaml .root.Values.podSecurityContext | nindent 2 }}
+{{- with .root.Values.imagePullSecrets }}
+imagePullSecrets:
+  {{- toYaml . | nindent 2 }}
+{{- end }}
+{{- range $key, $value := pick .values "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
+{{- if $value }}
+{{ dict $key $value | toYaml }}
+{{- end }}
+{{- end }}
+{{- end }}
+
+{{- define "heliostat.topologySpread" -}}
+{{- $selector := dict "matchLabels" (include "heliostat.selector" . | fromYaml) }}
+{{- $constraints := .values.topologySpreadConstraints | default (list
+  (dict "topologyKey" "topology.kubernetes.io/zone" "maxSkew" 1 "whenUnsatisfiable" "ScheduleAnyway")
+  (dict "topologyKey" "kubernetes.io/hostname" "maxSkew" 1 "whenUnsatisfiable" "ScheduleAnyway")) -}}
+topologySpreadConstraints:
+  {{- range $constraints }}
+  - {{ .labelSelector | empty | ternary (merge (dict "labelSelector" $selector) .) . | toYaml | nindent 4 | trim }}
+  {{- end }}
+{{- end }}
+
+{{/* Takes root, name and key. */}}
+{{- define "heliostat.secretVariable" -}}
+- name: {{ .name }}
+  valueFrom:
+    secretKeyRef: {name: {{ include "heliostat.secretName" .root | quote }}, key: {{ .key }}}
+{{- end }}
+
+{{/* The variables and mounts of a container that joins the cluster. Takes the root. */}}
+{{- define "heliostat.environment" -}}
+env:
+  - name: HELIOSTAT_CONFIG
+    value: /etc/heliostat/settings/heliostat.yaml
+  - name: HELIOSTAT_NAME
+    valueFrom:
+      fieldRef: {fieldPath: metadata.name}
+  - name: HELIOSTAT_GRPC_ADVERTISE_HOST
+    valueFrom:
+      fieldRef: {fieldPath: status.podIP}
+  {{- include "heliostat.secretVariable" (dict "root" . "name" "HELIOSTAT_GRPC_TOKEN" "key" "grpc-token") | nindent 2 }}
+  {{- if .Values.nats.enabled }}
+  {{- include "heliostat.secretVariable" (dict "root" . "name" "HELIOSTAT_NATS_TOKEN" "key" "nats-token") | nindent 2 }}
+  {{- end }}
+  {{- if .Values.redis.enabled }}
+  {{- include "heliostat.secretVariable" (dict "root" . "name" "HELIOSTAT_REDIS_PASSWORD" "key" "redis-password") | nindent 2 }}
+  {{- end }}
+  {{- with .Values.extraEnv }}
+  {{- toYaml . | nindent 2 }}
+  {{- end }}
+volumeMounts:
+  # The whole folder, since a subPath would never see a changed file.
+  - {name: settings, mountPath: /etc/heliostat/settings, readOnly: true}
+  {{- range $at, $name := .Values.secretMounts }}
+  - {name: secret-{{ $at }}, mountPath: /etc/heliostat/secrets/{{ $name }}, readOnly: true}
+  {{- end }}
+  {{- with .Values.extraVolumeMounts }}
+  {{- toYaml . | nindent 2 }}
+  {{- end }}
+{{- end }}
+
+{{/* The items of `volumes` that go with those mounts. Takes the root. */}}
+{{- define "heliostat.volumes" -}}
+- name: settings
+  configMap: {name: {{ include "heliostat.fullname" . | quote }}}
+{{- range $at, $name := .Values.secretMounts }}
+- name: secret-{{ $at }}
+  secret: {secretName: {{ quote $name }}}
+{{- end }}
+{{- with .Values.extraVolumes }}
+{{ toYaml . }}
+{{- end }}
+{{- end }}
+
+{{/* A quantity of memory, such as 1.5Gi, 800M or 1e9, in MiB. */}}
+{{- define "heliostat.mebibytes" -}}
+{{- $units := dict "" 1 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 1024 "Mi" 1048576 "Gi" 1073741824 "Ti" 1099511627776 }}
+{{- $unit := regexFind "[A-Za-z]*$" (toString .) }}
+{{- divf (mulf (trimSuffix $unit (toString .)) (get $units $unit)) 1048576 | int64 }}
+{{- end }}
+
+{{/* A container that runs `heliostat COMPONENT`, but for its ports. */}}
+{{- define "heliostat.container" -}}
+name: {{ .component }}
+{{ include "heliostat.image" (dict "root" .root "image" .root.Values.image) }}
+command:
+  - node
+  {{- with dig "resources" "limits" "memory" "" .values }}
+  - --max-old-space-size={{ div (mul (include "heliostat.mebibytes" .) $.values.heapPercent) 100 }}
+  {{- end }}
+  {{- range .values.nodeFlags }}
+  - {{ quote . }}
+  {{- end }}
+  - /app/dist/cli/main.js
+args: [{{ .component }}]
+{{ include "heliostat.environment" .root }}
+{{- range $probe, $path := dict "startupProbe" "/healthz" "livenessProbe" "/healthz" "readinessProbe" "/readyz" }}
+{{ $probe }}:
+  {{- merge (dict "httpGet" (dict "path" $path "port" "http")) (get $.values $probe | default dict) | toYaml | nindent 2 }}
+{{- end }}
+resources:
+  {{- .values.resources | default dict | toYaml | nindent 2 }}
+terminationMessagePolicy: FallbackToLogsOnError
+{{- end }}

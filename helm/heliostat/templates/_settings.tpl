@@ -1,0 +1,85 @@
+{{/* Heliostat's settings file, and what follows from it. */}}
+
+{{/* The address to listen on. "::" serves both families, but fails on a node without IPv6. */}}
+{{- define "heliostat.anyAddress" -}}
+{{- $hints := list .Values.allow .Values.settings.trustedProxies }}
+{{- range include "heliostat.vips" . | fromYamlArray }}
+{{- $hints = concat $hints (list .service.ipFamilies .service.ipFamilyPolicy) }}
+{{- end }}
+{{- regexMatch ":|IPv6|DualStack" (toJson $hints) | ternary "[::]" "0.0.0.0" }}
+{{- end }}
+
+{{/* The address of each node of the bundled NATS. */}}
+{{- define "heliostat.natsHosts" -}}
+{{- $name := printf "%s-nats" (include "heliostat.fullname" .) }}
+{{- range until (int .Values.nats.replicaCount) }}
+- {{ $name }}-{{ . }}.{{ $name }}-nodes
+{{- end }}
+{{- end }}
+
+{{- define "heliostat.settings" -}}
+{{- $fullname := include "heliostat.fullname" . }}
+{{- $any := include "heliostat.anyAddress" . }}
+{{- $own := dict
+  "version" 1
+  "asn" .Values.asn
+  "allow" .Values.allow
+  "listen" (printf "%s:1179" $any)
+  "http" (printf "%s:9179" $any)
+  "grpc" (dict "listen" (printf "%s:7179" $any)) }}
+{{- if .Values.nats.enabled }}
+{{- /* A Service's address outlives a lone pod. With three, a part must be able to pick another one by itself. */}}
+{{- $hosts := eq (int .Values.nats.replicaCount) 1 | ternary (list (printf "%s-nats" $fullname)) (include "heliostat.natsHosts" . | fromYamlArray) }}
+{{- $urls := list }}
+{{- range $hosts }}{{ $urls = append $urls (printf "nats://%s:4222" .) }}{{ end }}
+{{- $_ := set $own "nats" (dict "urls" $urls) }}
+{{- end }}
+{{- if .Values.redis.enabled }}
+{{- $_ := set $own "redis" (dict "url" (printf "redis://%s-redis:6379" $fullname)) }}
+{{- end }}
+{{- /* A reload takes a file that has lost its `groups` key for an accident, so the key is always there. */}}
+{{- mergeOverwrite (dict "groups" list) (deepCopy .Values.settings) $own | toYaml }}
+{{- end }}
+
+{{/* Changes, and so rolls the pods, only with the keys that a running process cannot reload. */}}
+{{- define "heliostat.restartChecksum" -}}
+{{- $settings := include "heliostat.settings" . | fromYaml }}
+{{- pick $settings "asn" "routerId" "clusterId" "listen" "nats" "redis" "grpc" "http" "clusterName" "name" | toJson | sha256sum }}
+{{- end }}
+
+{{/* How long a front-end needs to close as many sessions as it may hold. */}}
+{{- define "heliostat.drainSeconds" -}}
+{{- $sessions := dig "limits" "sessions" 50000 .Values.settings }}
+{{- divf $sessions (dig "failover" "drainSessionsPerSecond" 1000 .Values.settings) | ceil | int64 }}
+{{- end }}
+
+{{- define "heliostat.natsConfig" -}}
+{{- $any := include "heliostat.anyAddress" . -}}
+listen: "{{ $any }}:4222"
+http: "{{ $any }}:8222"
+authorization {
+  token: $QUOTED_TOKEN
+}
+{{- if gt (int .Values.nats.replicaCount) 1 }}
+cluster {
+  name: heliostat
+  listen: "{{ $any }}:6222"
+  no_advertise: true
+  authorization {
+    user: route
+    password: $QUOTED_TOKEN
+  }
+  routes: $ROUTES
+}
+{{- end }}
+{{- end }}
+
+{{/* In digits: Helm would print a large number with an exponent, and an older FRR does not read "1.10". */}}
+{{- define "heliostat.plainAsn" -}}
+{{- if and (kindIs "string" .Values.asn) (contains "." (toString .Values.asn)) }}
+{{- $halves := splitList "." .Values.asn }}
+{{- add (mul (first $halves | atoi) 65536) (last $halves | atoi) }}
+{{- else }}
+{{- int64 .Values.asn }}
+{{- end }}
+{{- end }}

@@ -1,0 +1,5 @@
+apiVersion: v1
+kind: ConfigMap
+{{ include "heliostat.metadata" (dict "root" . "suffix" "scripts") }}
+data:
+  {{- (.Files.Glob "files/*.mjs").AsConfig | nindent 2 }}
