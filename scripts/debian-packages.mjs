@@ -10,6 +10,8 @@ const PACKAGES = {
   gobgpd: { program: 'gobgpd', services: ['gobgpd'] },
   haproxy: { program: 'haproxy', services: ['haproxy'] },
   openssl: { program: 'openssl', services: [] },
+  prometheus: { program: 'promtool', services: ['prometheus'] },
+  systemd: { program: 'systemd-analyze', services: [] },
 };
 
 const FOLDERS = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/sbin', '/usr/lib/frr'];

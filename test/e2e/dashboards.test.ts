@@ -1,0 +1,124 @@
+/** The metrics of a loaded cluster, as a real Prometheus scrapes them, against everything that names them. */
+
+import { execFileSync, spawnSync } from 'node:child_process';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, expect, test } from 'vitest';
+import { parse } from 'yaml';
+import { formatEndpoint } from '../../services/lib/net/endpoint.ts';
+import { temporaryFile, temporaryFolder } from '../support/clean-up.ts';
+import { DEPLOY } from '../support/compose.ts';
+import { eventually } from '../support/eventually.ts';
+import { MAIN } from '../support/heliostat.ts';
+import { CHART, type Manifest } from '../support/kubernetes/helm.ts';
+import { freePort } from '../support/ports.ts';
+import { findProgram, Program } from '../support/program.ts';
+import { type Cluster, startCluster } from '../support/reflector.ts';
+
+const ALERTS = join(CHART, 'files/alerts.yaml');
+const rules: Manifest[] = parse(readFileSync(ALERTS, 'utf8')).groups[0].rules;
+const manual = readFileSync(join(DEPLOY, '../docs/metrics.md'), 'utf8');
+const dashboardFiles = readdirSync(join(CHART, 'files/dashboards'));
+let cluster: Cluster;
+let prometheusUrl: string;
+
+async function query(expression: string): Promise<number[]> {
+  const promql = expression.replaceAll('$job', 'heliostat').replaceAll('$__rate_interval', '1m');
+  const { error, data } = await (
+    await fetch(`${prometheusUrl}/api/v1/query?query=${encodeURIComponent(promql)}`)
+  ).json();
+  if (error) throw new Error(`${promql}: ${error}`);
+  return data.result.map(({ value }: Manifest) => Number(value[1]));
+}
+
+function scrapes(): Promise<string[]> {
+  return Promise.all(
+    [cluster.frontends[0], cluster.workers[0]].map(async (part) => (await part.fetch('/metrics')).text()),
+  );
+}
+
+beforeAll(async () => {
+  cluster = await startCluster();
+  const targets = cluster.processes.map(({ http }) => formatEndpoint(http));
+  const config = {
+    global: { scrape_interval: '500ms' },
+    scrape_configs: [{ job_name: 'heliostat', static_configs: [{ targets }] }],
+  };
+  const address = `127.0.0.1:${await freePort()}`;
+  prometheusUrl = `http://${address}`;
+  const file = temporaryFile('prometheus.yaml', JSON.stringify(config));
+  const flags = [
+    `--config.file=${file}`,
+    `--storage.tsdb.path=${temporaryFolder()}`,
+    `--web.listen-address=${address}`,
+  ];
+  const prometheus = new Program('prometheus', flags).launch();
+  const reflectors = cluster.frontends.flatMap(({ bgp }) => ['--reflector', formatEndpoint(bgp)]);
+  const load = new Program(process.execPath, [MAIN, 'load', 'campus:50', '--seconds', 600, ...reflectors]).launch();
+  await prometheus.until(() => prometheus.output.includes('Server is ready'));
+  // Prometheus takes five seconds to notice its targets.
+  await eventually(async () => (await query('up == 1')).length === targets.length, 40_000);
+  await load.until(async () => (await query('rate(heliostat_rtc_changes_total{action="leave"}[1m]) > 0')).length === 2);
+}, 120_000);
+
+test.each(dashboardFiles)('every query of %s returns data', async (file) => {
+  const { panels, templating } = JSON.parse(readFileSync(join(CHART, 'files/dashboards', file), 'utf8'));
+  const [datasource, job] = templating.list;
+  expect(await query(job.query.match(/\((\w+), job\)/)[1])).not.toEqual([]);
+  for (const panel of panels.filter(({ type }: Manifest) => type !== 'row')) {
+    expect(panel.datasource.uid).toBe(`$${datasource.name}`);
+    for (const { expr } of panel.targets) {
+      const values = async () => (await query(expr)).filter(Number.isFinite);
+      await eventually(async () => expect(await values(), `${panel.title}: ${expr}`).not.toEqual([]));
+    }
+  }
+});
+
+test('the overview shows what the load is', async () => {
+  const { panels } = JSON.parse(readFileSync(join(CHART, 'files/dashboards/overview.json'), 'utf8'));
+  const shown = async (title: string) =>
+    (await query(panels.find((panel: Manifest) => panel.title === title).targets[0].expr))[0];
+  await eventually(async () => {
+    expect(await shown('Sessions')).toBe(51);
+    expect(await shown('Ready front-ends')).toBe(2);
+    expect(await shown('Ranges in sync, of 32')).toBe(32);
+    expect(await shown('Saved by filtering')).toBeGreaterThan(0.5);
+    expect(await shown('Saved by filtering')).toBeLessThan(1);
+  });
+});
+
+test('every series that an alert reads exists', async () => {
+  for (const selector of rules.flatMap(({ expr }) => expr.match(/\w+\{.*?\}/g))) {
+    expect(await query(selector), selector).not.toEqual([]);
+  }
+});
+
+test('every alert has a runbook entry and a case, and the cases pass', () => {
+  const cases = join(DEPLOY, 'prometheus/alerts.test.yaml');
+  const checks: Manifest[] = parse(readFileSync(cases, 'utf8')).tests.flatMap((test: Manifest) => test.alert_rule_test);
+  for (const { alert, annotations } of rules) {
+    expect(annotations.runbook).toBe(`docs/metrics.md#${alert.toLowerCase()}`);
+    expect(manual).toContain(`\n### ${alert}\n`);
+    const firing = checks.filter(({ alertname }) => alertname === alert).map(({ exp_alerts }) => Boolean(exp_alerts));
+    expect(firing, alert).toEqual(expect.arrayContaining([true, false]));
+  }
+  expect(execFileSync(findProgram('promtool'), ['test', 'rules', cases], { encoding: 'utf8' })).toContain('SUCCESS');
+});
+
+test("the metrics follow Prometheus's naming", async () => {
+  for (const input of await scrapes()) {
+    const { stderr, status } = spawnSync(findProgram('promtool'), ['check', 'metrics'], { input, encoding: 'utf8' });
+    expect({ stderr, status }).toEqual({ stderr: '', status: 0 });
+  }
+});
+
+test('docs/metrics.md lists every metric', async () => {
+  const names = (await scrapes()).join('\n').match(/(?<=^# TYPE heliostat_)\w+/gm) ?? [];
+  expect(names).toContain('sessions');
+  expect(names.filter((name) => !manual.includes(`\`${name}\``))).toEqual([]);
+});
+
+test('no label grows with the peers or the targets', async () => {
+  const series = 'count by (__name__, instance) ({__name__=~"heliostat_.*"})';
+  expect(Math.max(...(await query(series)))).toBeLessThan(25);
+});

@@ -1,0 +1,54 @@
+/** A stand-in for Kubernetes's API server, on loopback, that answers GET from a table. */
+
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createServer } from 'node:https';
+import type { AddressInfo } from 'node:net';
+import { makeCertificates } from '../certificates.ts';
+import { cleanUpLater, temporaryFile } from '../clean-up.ts';
+import type { Manifest } from './helm.ts';
+
+const TOKEN = 'the-token';
+
+/** `answers` is by path, and may be changed while it runs. */
+export async function startApiServer(answers: Record<string, object>) {
+  const { caFile, certFile, keyFile } = makeCertificates();
+  const requests: URL[] = [];
+  const server = createServer({ cert: readFileSync(certFile), key: readFileSync(keyFile) }, (request, response) => {
+    const url = new URL(request.url ?? '', 'https://127.0.0.1');
+    requests.push(url);
+    const answer = answers[url.pathname];
+    const code = request.headers.authorization !== `Bearer ${TOKEN}` ? 403 : answer ? 200 : 404;
+    const failure = { apiVersion: 'v1', kind: 'Status', status: 'Failure', code };
+    response.writeHead(code, { 'content-type': 'application/json' });
+    response.end(JSON.stringify(code === 200 ? answer : failure));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  cleanUpLater(() => server.close().closeAllConnections());
+  const { port } = server.address() as AddressInfo;
+  const kubeconfig = {
+    'current-context': 'test',
+    contexts: [{ name: 'test', context: { cluster: 'test', user: 'test' } }],
+    clusters: [{ name: 'test', cluster: { server: `https://127.0.0.1:${port}`, 'certificate-authority': caFile } }],
+    users: [{ name: 'test', user: { token: TOKEN } }],
+  };
+  return { port, caFile, token: TOKEN, requests, kubeconfig: temporaryFile('kubeconfig', JSON.stringify(kubeconfig)) };
+}
+
+/** The answers by which Helm learns that the server has these manifests' kinds. */
+export function discovery(manifests: readonly Manifest[]): Record<string, object> {
+  const groups: object[] = [];
+  const answers: Record<string, object> = {
+    '/version': { major: '1', minor: '33', gitVersion: 'v1.33.0' },
+    '/api': { kind: 'APIVersions', versions: ['v1'] },
+    '/apis': { kind: 'APIGroupList', apiVersion: 'v1', groups },
+  };
+  for (const groupVersion of new Set<string>(manifests.map(({ apiVersion }) => apiVersion))) {
+    const [name, version] = groupVersion.split('/');
+    const kinds = new Set(manifests.filter(({ apiVersion }) => apiVersion === groupVersion).map(({ kind }) => kind));
+    const resources = [...kinds].map((kind) => ({ kind, name: `${kind.toLowerCase()}s`, namespaced: true }));
+    answers[`/${version ? 'apis' : 'api'}/${groupVersion}`] = { kind: 'APIResourceList', groupVersion, resources };
+    if (version) groups.push({ name, versions: [{ groupVersion, version }] });
+  }
+  return answers;
+}
