@@ -1,0 +1,146 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { EVERY_TARGET, NO_TARGET, type Target, type TargetPrefix, targetBytes } from '../../services/lib/bgp/target.ts';
+import { encodePath } from '../../services/lib/bgp/update-writer.ts';
+import { ByteWriter } from '../../services/lib/bytes/byte-writer.ts';
+import { AttributeTable, writeOrigin } from '../../services/lib/rib/attribute-table.ts';
+import { PrefixIndex } from '../../services/lib/rib/prefix-index.ts';
+import { PrefixSet } from '../../services/lib/rib/prefix-set.ts';
+import { RouteTable } from '../../services/lib/rib/route-table.ts';
+import { TargetTable } from '../../services/lib/rib/target-table.ts';
+import { TargetTries } from '../../services/lib/rib/target-tries.ts';
+import { NONE } from '../../services/lib/tables/rows.ts';
+import { nearbyPrefix, nearbyTarget } from '../support/arbitraries.ts';
+import { macRoute, targetPrefixOf } from '../support/routes.ts';
+
+const bitsOf = (target: Target & { bits?: number }) =>
+  targetBytes(target).readBigUInt64BE().toString(2).padStart(64, '0').slice(0, target.bits);
+const begins = (target: Target, prefix: TargetPrefix) => bitsOf(target).startsWith(bitsOf(prefix));
+const prefixes = (maxLength: number) => fc.array(nearbyPrefix, { maxLength, size: 'max' });
+const targets = fc.array(nearbyTarget, { minLength: 5 });
+
+test('a trie is a sorted map that finds the prefixes of a target, and keeps no spare nodes', () => {
+  const property = fc.property(prefixes(60), prefixes(60), targets, (added, strangers, probes) => {
+    const tries = new TargetTries();
+    const root = tries.create();
+    const model = new Map<string, number>();
+    const set = (prefix: TargetPrefix, value: number) => {
+      tries.set(root, prefix, value);
+      if (value === 0) model.delete(bitsOf(prefix));
+      else model.set(bitsOf(prefix), value);
+    };
+    for (const [i, prefix] of added.entries()) set(prefix, i + 1);
+    for (const prefix of [...strangers, ...added.filter((_, i) => i % 3 === 0)]) set(prefix, 0);
+
+    const sorted = [...model].sort(([a], [b]) => (a < b ? -1 : 1));
+    const listed: unknown[] = [];
+    tries.forEach(root, (prefix, value) => void listed.push([bitsOf(prefix), value]));
+    expect(listed).toEqual(sorted);
+    expect(added.map((prefix) => tries.get(root, prefix))).toEqual(
+      added.map((prefix) => model.get(bitsOf(prefix)) ?? 0),
+    );
+    for (const probe of probes) {
+      const next = (after: number) => tries.nextCovering(root, after, probe.high, probe.low);
+      const found: number[] = [];
+      for (let node = next(NONE); node !== NONE; node = next(node)) found.push(tries.value(node));
+      expect(found).toEqual(sorted.filter(([bits]) => bitsOf(probe).startsWith(bits)).map(([, value]) => value));
+    }
+    expect(tries.nodeCount).toBeLessThanOrEqual(Math.max(1, 2 * model.size));
+    tries.destroy(root);
+    expect(tries.nodeCount).toBe(0);
+  });
+  fc.assert(property);
+});
+
+test('a prefix set covers what any of its prefixes does, and equal sets are one object', () => {
+  fc.assert(
+    fc.property(prefixes(12), targets, (all, probes) => {
+      const set = PrefixSet.of(all);
+      for (const probe of probes) expect(set.covers(probe.high, probe.low)).toBe(all.some((one) => begins(probe, one)));
+      expect(PrefixSet.of([...all.toReversed(), ...all])).toBe(set);
+    }),
+  );
+});
+
+test('a prefix index finds the holders whose sets cover a target', () => {
+  fc.assert(
+    fc.property(
+      fc.array(prefixes(3), { minLength: 1 }),
+      fc.array(fc.nat(15), { size: 'medium' }),
+      targets,
+      (lists, toggled, probes) => {
+        const listOf = (holder: number) => lists[holder % lists.length];
+        const [index, holders] = [new PrefixIndex<number>(), new Set<number>()];
+        for (const holder of toggled) {
+          if (holders.delete(holder)) index.delete(PrefixSet.of(listOf(holder)), holder);
+          else index.add(PrefixSet.of(listOf(holder)), holders.add(holder) && holder);
+        }
+        for (const probe of probes) {
+          const found: number[] = [];
+          index.forEachCovering(probe.high, probe.low, (holder) => found.push(holder));
+          const expected = [...holders].filter((holder) => listOf(holder).some((prefix) => begins(probe, prefix)));
+          expect(found.sort()).toEqual(expected.sort());
+          expect(index.covers(probe.high, probe.low)).toBe(expected.length > 0);
+        }
+      },
+    ),
+  );
+});
+
+test('routes without a target match the prefix of no bits alone', () => {
+  const index = new PrefixIndex<string>();
+  const ones = PrefixSet.of([targetPrefixOf('0xffffffffffffffff/1')]);
+  index.add(ones, 'ones');
+  expect([ones.covers(NO_TARGET, NO_TARGET), index.covers(NO_TARGET, NO_TARGET)]).toEqual([false, false]);
+  index.add(PrefixSet.of([EVERY_TARGET]), 'everything');
+  expect(index.covers(NO_TARGET, NO_TARGET)).toBe(true);
+});
+
+test('a route has one row whatever its label, for as long as anything refers to it', () => {
+  const routes = new RouteTable(3);
+  const [first, relabelled, other] = [macRoute(1), macRoute(1, { labels: [7, 8] }), macRoute(2)].map(
+    ({ nlri }) => nlri,
+  );
+  const route = routes.acquireNlri(first, 0);
+  expect([routes.acquireNlri(relabelled, 0), routes.findNlri(other, 0)]).toEqual([route, NONE]);
+  expect(routes.createVariant(route, first, 0)).toBe(NONE);
+  expect(routes.store.view(routes.nlri(route, routes.createVariant(route, relabelled, 0)))).toEqual(relabelled);
+  routes.release(route);
+  expect(routes.findNlri(first, 0)).toBe(route);
+  routes.release(route);
+  expect([routes.findNlri(first, 0), routes.rows.size]).toEqual([NONE, 0]);
+});
+
+test('attribute sets are shared, remember their origin, and never inherit a serial number', () => {
+  const sets = new AttributeTable();
+  const { nextHop, attributes } = macRoute(1);
+  const acquire = (session: number, startedAt: number) => {
+    const out = writeOrigin(new ByteWriter(), { frontend: -2, session, peer: -3, startedAt, isClient: true });
+    return sets.acquire(out.append(encodePath(nextHop, attributes)).bytes, 0, out.length);
+  };
+  const [older, newer] = [acquire(2, 2 ** 40 - 1), acquire(1, 2 ** 40)];
+  expect(acquire(2, 2 ** 40 - 1)).toBe(older);
+  expect([sets.frontend(older), sets.session(older), sets.peer(older), sets.isFromClient(older)]).toEqual([
+    -2,
+    2,
+    -3,
+    true,
+  ]);
+  expect([sets.sameOnWire(older, newer), sets.sameSession(older, newer)]).toEqual([true, false]);
+  expect(sets.indexOfBest([older, newer], true)).toBe(1);
+  const serial = sets.serial(newer);
+  sets.release(newer);
+  expect(acquire(3, 0)).toBe(newer);
+  expect(sets.serial(newer)).not.toBe(serial);
+});
+
+test('the owner of a target table hears of the first reference and of the last', () => {
+  const heard: unknown[] = [];
+  const table: TargetTable = new TargetTable(3, {
+    created: (row) => heard.push(['created', table.low(row)]),
+    destroying: (row) => heard.push(['destroying', table.low(row)]),
+  });
+  for (const row of [table.acquire(1, 7), table.acquire(1, 8), table.acquire(1, 7)]) table.release(row);
+  expect(heard.join(' ')).toBe('created,7 created,8 destroying,8 destroying,7');
+  expect(table.find(1, 7)).toBe(NONE);
+});

@@ -1,0 +1,105 @@
+/** Each compact structure runs beside the plain collection that it stands in for. */
+
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { ByteReader, FormatError } from '../../services/lib/bytes/byte-reader.ts';
+import { ByteWriter } from '../../services/lib/bytes/byte-writer.ts';
+import { ByteStore, MAX_STORED_BYTES } from '../../services/lib/tables/byte-store.ts';
+import { Chain, ShortChain } from '../../services/lib/tables/chain.ts';
+import { HashIndex } from '../../services/lib/tables/hash-index.ts';
+import { PairIndex } from '../../services/lib/tables/pair-index.ts';
+import { NONE, Rows } from '../../services/lib/tables/rows.ts';
+import * as any from '../support/arbitraries.ts';
+
+function forSteps<T>(step: fc.Arbitrary<T>, run: (steps: T[]) => void): void {
+  fc.assert(fc.property(fc.array(step, { maxLength: 200, size: 'max' }), run), { numRuns: 60 });
+}
+
+function list(first: number, next: (row: number) => number): number[] {
+  return first === NONE ? [] : [first, ...list(next(first), next)];
+}
+
+test('what a writer has written, over any growth, a reader reads, and no more', () => {
+  forSteps(fc.tuple(any.unsigned(16), fc.integer(), fc.double({ noNaN: true }), any.bytes(0, 200)), (records) => {
+    const out = new ByteWriter(1);
+    for (const [short, signed, real, bytes] of records)
+      out.u16(short).u32(signed).f64(real).u8(bytes.length).append(bytes);
+    const from = new ByteReader(out.take());
+    const read = records.map(() => [from.u16(), from.i32(), from.f64(), from.slice(from.u8()).toString('hex')]);
+    expect(read).toEqual(records.map((record) => record.with(3, record[3].toString('hex'))));
+    expect(() => from.u8()).toThrow(FormatError);
+  });
+});
+
+test('released rows come back as zeros before the table grows', () => {
+  const rows = new Rows(3);
+  const all = Array.from({ length: 100 }, () => rows.allocate());
+  for (const row of all) for (const field of [0, 1, 2]) rows.set(row, field, -row);
+  for (const row of all.slice(50)) rows.release(row);
+  expect(all.filter((row) => rows.inUse(row))).toEqual(all.slice(0, 50));
+  for (const _ of all.slice(50)) rows.allocate();
+  expect([rows.size, rows.limit]).toEqual([100, 101]);
+  expect(all.map((row) => rows.get(row, 1))).toEqual(all.map((row) => (row <= 50 ? -row : 0)));
+});
+
+test('the byte store keeps every string while others come and go', () => {
+  const length = fc.oneof(fc.nat(40), fc.nat(1100), fc.constantFrom(510, 511, MAX_STORED_BYTES));
+  forSteps(fc.tuple(fc.nat(20), length), (steps) => {
+    const store = new ByteStore();
+    const slots = new Map<number, { address: number; bytes: Buffer }>();
+    for (const [step, [slot, size]] of steps.entries()) {
+      if (slots.has(slot)) store.free(slots.get(slot).address);
+      const bytes = Buffer.alloc(size, step);
+      slots.set(slot, { address: store.put(bytes, 0, size), bytes });
+    }
+    for (const { address, bytes } of slots.values()) expect(store.view(address).equals(bytes)).toBe(true);
+  });
+});
+
+test('the byte store reuses what is freed', () => {
+  const store = new ByteStore();
+  const address = store.put(Buffer.alloc(35), 0, 35);
+  store.free(address);
+  expect(store.put(Buffer.alloc(33), 0, 33)).toBe(address);
+});
+
+test('the hash index finds every row when hashes collide and wrap around its end', () => {
+  const hashOf = (row: number) => (row % 7) - 3;
+  forSteps(fc.integer({ min: 1, max: 60 }), (toggled) => {
+    const [index, model] = [new HashIndex(), new Set<number>()];
+    for (const row of toggled) {
+      if (model.delete(row)) index.remove(hashOf(row), row);
+      else index.add(hashOf(row), model.add(row) && row);
+    }
+    for (let hash = -3; hash <= 3; hash++) {
+      const found = list(index.first(hash), () => index.next(hash));
+      expect(found.sort()).toEqual([...model].filter((row) => hashOf(row) === hash).sort());
+    }
+  });
+});
+
+test('the pair index is a map', () => {
+  forSteps(fc.tuple(fc.integer({ min: -4, max: 4 }), fc.integer({ min: -4, max: 4 })), (toggled) => {
+    const rows = new Rows(3);
+    const [index, model] = [new PairIndex(rows, 1), new Map<string, number>()];
+    for (const [a, b] of toggled) {
+      const row = index.find(a, b);
+      expect(row).toBe(model.get(`${a} ${b}`) ?? NONE);
+      if (model.delete(`${a} ${b}`)) index.destroy(row);
+      else model.set(`${a} ${b}`, index.create(a, b));
+    }
+    expect(rows.size).toBe(model.size);
+  });
+});
+
+test.for([Chain, ShortChain])('a chain is a list with the newest first (%#)', (Kind) => {
+  forSteps(fc.integer({ min: 1, max: 12 }), (toggled) => {
+    const chain = new Kind(new Rows(3), 1);
+    let [first, model] = [NONE, [] as number[]];
+    for (const row of toggled) {
+      first = model.includes(row) ? chain.remove(first, row) : chain.add(first, row);
+      model = model.includes(row) ? model.filter((other) => other !== row) : [row, ...model];
+    }
+    expect(list(first, (row) => chain.next(row))).toEqual(model);
+  });
+});
