@@ -99,7 +99,7 @@ export class Frontend {
   #regroup(session: Session): SessionFault | undefined {
     const group = this.core.gate.groupOf(session);
     if (!group) return new SessionFault('peerDeconfigured', 'the settings no longer let the peer in');
-    const changed = session.group.resettingDifference(group);
+    const changed = session.group.resettingDifference(group, session.speaksRtc);
     if (changed) return new SessionFault('otherConfigurationChange', `${changed} has changed for the peer`);
     const { maxRoutes, maxMemberships } = group.settings;
     if (session.pathCount > maxRoutes) return limitFault(Family.evpn, maxRoutes, 'routes', 'maxRoutes');
