@@ -32,7 +32,7 @@ export interface PeerSettings {
   readonly predict?: {
     /** The most targets that one peer gets by prediction. */
     readonly budget: number;
-    /** The share of the moves seen so far that the chosen next APs must account for, from 0 to 1. */
+    /** The share of all moves to prepare for, from 0 to 1. Those that would cost the most routes are left out. */
     readonly coverage: number;
   };
   /** Sends the peer's messages to the BMP collectors verbatim (RFC 7854 section 6). */

@@ -61,20 +61,14 @@ export class MoveModel {
     count(directed, to);
   }
 
-  /** The fewest next APs that account for `coverage` of the moves seen, the likeliest first. */
-  likelyNext(previous: number, current: number, coverage: number): number[] {
+  /** The APs that a station may go to from `current`, the likeliest first. The chances add up to 1. */
+  nextFrom(previous: number, current: number): { peer: number; chance: number }[] {
     const place = this.#places.get(current);
     if (!place) return [];
     const directed = place.nextByPrevious.get(previous);
     const tally = directed && total(directed) >= MIN_MOVES_WITH_DIRECTION ? directed : place.next;
-    const likely: number[] = [];
-    let uncovered = total(tally) * coverage;
-    for (const [next, moves] of [...tally].sort((a, b) => b[1] - a[1])) {
-      if (uncovered <= 0) break;
-      likely.push(next);
-      uncovered -= moves;
-    }
-    return likely;
+    const allMoves = total(tally);
+    return [...tally].map(([peer, moves]) => ({ peer, chance: moves / allMoves })).sort((a, b) => b.chance - a.chance);
   }
 
   markAllChanged(): void {

@@ -2,13 +2,16 @@
 
 import { MAC_AT } from '../../lib/bgp/evpn.ts';
 import type { TargetTable } from '../../lib/rib/target-table.ts';
+import { GLANCE, type Walk } from '../../lib/runtime/tasks.ts';
 import type { RangeContext } from '../range/context.ts';
 import type { Members } from '../range/members.ts';
 import type { Paths } from '../range/paths.ts';
 import type { Session, Sessions } from '../range/sessions.ts';
+import { TargetField } from '../range/targets.ts';
 
 /** The old AP may withdraw a station before the new one announces it. */
 const REMEMBER_MS = 5000;
+const WELCOME_INTERVAL_MS = 2000;
 
 interface Station {
   readonly key: string;
@@ -17,7 +20,9 @@ interface Station {
   paths: number[];
   peer: number;
   previousPeer: number;
-  /** The peers that expect it, each with the sessions that it had when we told it. */
+  /** Where it is likely to go. */
+  nextPeers: readonly number[];
+  /** Those of them that have a session and budget left, each with the sessions that it had when we told it. */
   expectedBy: Map<number, readonly Session[]>;
 }
 
@@ -34,6 +39,8 @@ export class Stations {
   readonly #stations = new Map<string, Station>();
   /** Stations that no AP announces, each with the time at which it is forgotten, soonest first. */
   readonly #departed = new Map<Station, number>();
+  #newcomers = new Set<number>();
+  #nextWelcomeAt = 0;
 
   constructor(scope: StationsScope) {
     this.#scope = scope;
@@ -50,6 +57,7 @@ export class Stations {
       paths: [],
       peer: session.peer,
       previousPeer: 0,
+      nextPeers: [],
       expectedBy: new Map(),
     };
     this.#stations.set(key, station);
@@ -60,7 +68,7 @@ export class Stations {
     if (session.peer !== station.peer) {
       this.#scope.context.forecast.model.learn(station.previousPeer, station.peer, session.peer);
       this.#moveTo(station, session);
-    } else if (station.expectedBy.size === 0) {
+    } else if (station.nextPeers.length === 0) {
       this.#predict(station, session);
     }
   }
@@ -75,11 +83,30 @@ export class Stations {
     else if (!holders.some(({ peer }) => peer === station.peer)) this.#moveTo(station, holders[0]);
   }
 
-  /** For a new owner, once it has heard of every station and session. */
-  predictAll(): void {
+  /** Thinks again about every station: after a replay, which may have brought other sessions, settings and places. */
+  *review(): Walk {
+    const { paths, context } = this.#scope;
     for (const station of this.#stations.values()) {
-      if (station.paths.length > 0) this.#predict(station, this.#scope.paths.session(station.paths[0]));
+      const holders = station.paths.map((path) => paths.session(path));
+      const holder = holders.find(({ peer }) => peer === station.peer) ?? holders[0];
+      if (holder) this.#predict(station, holder);
+      else this.#expect(station, station.nextPeers);
+      if (context.tasks.spend()) yield;
     }
+  }
+
+  /** A new session is soon told of the stations that its peer expects. */
+  sessionBegan({ peer, policy }: Session): void {
+    if (policy.settings.predict) this.#newcomers.add(peer);
+  }
+
+  /** One walk serves all the sessions that have begun since the last, so a storm of them costs no more than one. */
+  welcome(now: number): Walk | undefined {
+    if (this.#newcomers.size === 0 || now < this.#nextWelcomeAt) return undefined;
+    const newcomers = this.#newcomers;
+    this.#newcomers = new Set();
+    this.#nextWelcomeAt = now + WELCOME_INTERVAL_MS;
+    return this.#tell(newcomers);
   }
 
   expire(now: number): void {
@@ -107,19 +134,26 @@ export class Stations {
 
   #predict(station: Station, at: Session): void {
     const coverage = at.policy.settings.predict?.coverage ?? 0;
-    this.#expect(station, this.#scope.context.forecast.model.likelyNext(station.previousPeer, at.peer, coverage));
+    const { context, targets } = this.#scope;
+    const routes = targets.rows.get(station.target, TargetField.routeCount);
+    this.#expect(station, context.forecast.choose(station.previousPeer, at.peer, routes, coverage));
+  }
+
+  *#tell(peers: ReadonlySet<number>): Walk {
+    for (const station of this.#stations.values()) {
+      const isExpected = station.nextPeers.some((peer) => peers.has(peer));
+      if (isExpected) this.#expect(station, station.nextPeers);
+      if (this.#scope.context.tasks.spend(isExpected ? 1 : GLANCE)) yield;
+    }
   }
 
   #expect(station: Station, peers: readonly number[]): void {
     const { context, sessions, members } = this.#scope;
-    for (const [peer, told] of station.expectedBy) {
-      if (peers.includes(peer) && told.every((session) => session.isLive)) continue;
-      station.expectedBy.delete(peer);
-      context.forecast.refund(peer);
-      for (const session of told) if (!session.isClosed) members.predict(session, station.target, -1);
-    }
+    const before = station.expectedBy;
+    station.nextPeers = peers;
+    station.expectedBy = new Map();
+    for (const peer of before.keys()) context.forecast.refund(peer);
     for (const peer of peers) {
-      if (station.expectedBy.has(peer)) continue;
       const told = sessions.ofPeer(peer).filter((session) => session.isLive && session.policy.settings.predict);
       if (told.length === 0) continue;
       if (!context.forecast.spend(peer, told[0].policy.settings.predict?.budget ?? 0)) {
@@ -128,6 +162,10 @@ export class Stations {
       }
       station.expectedBy.set(peer, told);
       for (const session of told) members.predict(session, station.target, 1);
+    }
+    // The old expectations go last, so that a session which keeps one sees no change.
+    for (const told of before.values()) {
+      for (const session of told) if (!session.isClosed) members.predict(session, station.target, -1);
     }
   }
 

@@ -99,11 +99,13 @@ export class Intake implements UplinkHandler {
   }
 
   session(record: SessionRecord): void {
-    const { sessions, members, context } = this.#rib;
+    const { sessions, members, stations, context } = this.#rib;
     const feed = this.#feed;
     const isIntroduction = feed.sessions.get(record.id)?.mark !== feed.generation;
     const session = sessions.apply(feed, record, feed.policies.get(record.policy), context.clock.now());
-    if (isIntroduction && session?.isLive) members.setPrefixes(session);
+    if (!isIntroduction || !session?.isLive) return;
+    members.setPrefixes(session);
+    if (feed.isServed) stations.sessionBegan(session);
   }
 
   policy(id: number, json: string): void {

@@ -121,6 +121,8 @@ export class Range implements IntakeEvents {
     rib.sessions.expire(now);
     rib.members.expire();
     rib.stations.expire(now);
+    const welcome = rib.stations.welcome(now);
+    if (welcome) this.#context.tasks.start(welcome, { obsolete: () => rib.isReleased });
     this.#serve();
     for (const feed of rib.feeds.values()) {
       const isEmpty = feed.sessions.size === 0 && rib.sessions.closed.size === 0;
@@ -149,7 +151,6 @@ export class Range implements IntakeEvents {
     if (!this.#isOpen) {
       if (!this.#hasHeardEnough()) return;
       this.#isOpen = true;
-      this.rib.stations.predictAll();
     }
     for (const feed of this.rib.feeds.values()) {
       if (feed.phase !== 'replayed') continue;
@@ -169,6 +170,7 @@ export class Range implements IntakeEvents {
   }
 
   *#sendSnapshot(feed: Feed): Walk {
+    yield* this.rib.stations.review();
     // Prefixes may have changed while the feed waited.
     yield* this.rib.delivery.reviewAll(feed);
     yield* this.rib.snapshot(feed);
