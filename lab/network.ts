@@ -13,9 +13,16 @@ export interface Setup {
   readonly reflector: 'heliostat' | 'frr';
   /** Of the BGP sessions. */
   readonly family: 'ipv4' | 'ipv6';
+  /** Variables that add to deploy/haproxy/heliostat.yaml. */
+  readonly variables?: readonly string[];
 }
 
 export const HELIOSTAT: Setup = { title: 'Heliostat', reflector: 'heliostat', family: 'ipv4' };
+export const PREDICTING: Setup = {
+  ...HELIOSTAT,
+  title: 'Heliostat, predicting',
+  variables: ['HELIOSTAT_PREDICT=true'],
+};
 export const OVER_IPV6: Setup = { title: 'Heliostat over IPv6', reflector: 'heliostat', family: 'ipv6' };
 export const FRR: Setup = { title: 'FRR as the reflector', reflector: 'frr', family: 'ipv4' };
 
@@ -50,7 +57,9 @@ export class Network {
       'link add underlay address 06:00:00:00:00:10 up type bridge mcast_snooping 0',
       ...ADDRESSES[setup.family].map((address) => `address add ${address}${suffix}`),
     );
-    const reflector = await (setup.reflector === 'frr' ? startFrrReflector(core) : Cluster.start(core));
+    const reflector = await (setup.reflector === 'frr'
+      ? startFrrReflector(core)
+      : Cluster.start(core, setup.variables));
     const network = new Network(setup, core, reflector);
     const aps = [1, 2, 3].map((ap) => network.#startVtep(`ap${ap}`, `10.0.1.${ap}`, 'ap'));
     network.#vteps.push(...(await Promise.all([network.#startVtep('gateway', '10.0.0.1', 'gateway'), ...aps])));

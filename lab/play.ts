@@ -2,7 +2,7 @@
 
 import { provenance, versionsOf } from '../bench/machine.ts';
 import { table, writeSection } from '../bench/page.ts';
-import { FRR, HELIOSTAT, Network, OVER_IPV6, type Setup } from './network.ts';
+import { FRR, HELIOSTAT, Network, OVER_IPV6, PREDICTING, type Setup } from './network.ts';
 import type { Scene } from './scene.ts';
 
 const PAGE = 'docs/performance.md';
@@ -18,7 +18,7 @@ function say(text: string): void {
 export async function play(scenes: readonly Scene[], options: { isShort: boolean; record: boolean }): Promise<boolean> {
   const results = new Map(scenes.map((scene): [Scene, Rows] => [scene, new Map()]));
   const failed = new Set<Scene>();
-  for (const setup of [HELIOSTAT, OVER_IPV6, FRR]) {
+  for (const setup of [HELIOSTAT, PREDICTING, OVER_IPV6, FRR]) {
     let network: Network | undefined;
     for (const [scene, rows] of results) {
       if (!scene.setups.includes(setup)) continue;

@@ -33,9 +33,9 @@ export class Cluster implements Reflector {
     this.#supervisor = supervisor;
   }
 
-  static async start(host: Host): Promise<Cluster> {
+  static async start(host: Host, variables: readonly string[] = []): Promise<Cluster> {
     const words = `cluster --frontends ${FRONTENDS} --workers ${WORKERS} --config deploy/haproxy/heliostat.yaml`;
-    const supervisor = host.start([process.execPath, 'dist/cli/main.js', ...words.split(' ')]);
+    const supervisor = host.start(['env', ...variables, process.execPath, 'dist/cli/main.js', ...words.split(' ')]);
     const cluster = new Cluster(supervisor);
     await until('the cluster is ready', () => cluster.#logged('cluster is ready').length > 0, 60_000);
     // As for any address that may move between machines. Here it lets the lab leave out one family's addresses.

@@ -35,6 +35,8 @@ export class Station {
   async switchOn(): Promise<void> {
     // Without IPv6 it sends nothing of its own accord, so a scene decides when an AP hears it.
     await this.host.tune('ipv6/conf/default/disable_ipv6', 1);
+    // A roam takes the carrier away for a moment, and a Wi-Fi client should keep its ARP entries over that.
+    await this.host.tune('ipv4/conf/default/arp_evict_nocarrier', 0);
     await this.host.ip(
       `link add wlan0 address ${this.mac} type bridge mcast_snooping 0`,
       `address add ${this.address}/24 dev wlan0`,

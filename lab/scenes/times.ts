@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { formatMs } from '../../services/load/figures.ts';
 import { type Change, FLOOD } from '../forwarding.ts';
-import { FRR, gatewayIn, HELIOSTAT, type Network } from '../network.ts';
+import { FRR, gatewayIn, HELIOSTAT, type Network, PREDICTING } from '../network.ts';
 import type { Scene } from '../scene.ts';
 import type { Station } from '../station.ts';
 import { startPings } from '../traffic.ts';
@@ -14,15 +14,18 @@ const REST_MS = 200;
 export const times: Scene = {
   name: 'times',
   summary: "propagation and setup, read from the kernels' forwarding tables",
-  setups: [HELIOSTAT, FRR],
+  setups: [HELIOSTAT, PREDICTING, FRR],
   async play(network, { isShort, say, report }) {
     const roams = isShort ? 3 : 30;
-    const station = await network.addStation(1, network.aps[0]);
+    const { aps } = network;
+    const station = await network.addStation(1, aps[0]);
     await startPings(station.host, gatewayIn(1));
     say(`${station.port} pings the gateway and roams ${roams} times, each time to an AP that must create its VNI.`);
     const timings: Timing[] = [];
-    for (let step = 1; step <= roams; step++) {
-      timings.push(await timeRoam(network, station, network.aps[step % network.aps.length]));
+    // The first round is not counted: it shows a reflector that predicts which APs are neighbours.
+    for (let step = 1; step <= aps.length + roams; step++) {
+      const timing = await timeRoam(network, station, aps[step % aps.length]);
+      if (step > aps.length) timings.push(timing);
       await sleep(REST_MS);
     }
     for (const [name, key] of [['Propagation', 'propagationMs'] as const, ['Setup', 'setupMs'] as const]) {
@@ -30,12 +33,15 @@ export const times: Scene = {
       report(`${name}, median of ${roams} roams`, formatMs(sorted[roams >> 1]));
       report(`${name}, longest`, formatMs(sorted[roams - 1]));
     }
+    report('Roams in which the old route displaced the station', String(timings.filter((t) => t.wasDisplaced).length));
   },
 };
 
 interface Timing {
   readonly propagationMs: number;
   readonly setupMs: number;
+  /** The new AP heard the station first and the old AP's route second, and believed the route. */
+  readonly wasDisplaced: boolean;
 }
 
 async function timeRoam(network: Network, station: Station, to: Vtep): Promise<Timing> {
@@ -57,5 +63,16 @@ async function timeRoam(network: Network, station: Station, to: Vtep): Promise<T
     (change) => change.mac === mac && change.vtep === to.address,
   );
   const readyAt = Math.max(await toGateway(FLOOD), await toGateway(gateway.bridgeMac(vni)));
-  return { propagationMs: knownAt - heardAt, setupMs: readyAt - createdAt };
+  console.log(
+    [...atAp().map((c) => ({ ...c, w: 'ap' })), ...atGateway().map((c) => ({ ...c, w: 'gw' }))]
+      .sort((a, b) => a.atMs - b.atMs)
+      .map((c) => [(c.atMs - createdAt).toFixed(0), c.w, c.isRemoval ? 'DEL' : '', c.mac, c.device, c.vtep].join(' '))
+      .join('\n'),
+    Date.now() - createdAt,
+    '\n',
+  );
+  const wasDisplaced = atAp().some(
+    (change) => change.mac === mac && change.vtep && !change.isRemoval && change.atMs > heardAt,
+  );
+  return { propagationMs: knownAt - heardAt, setupMs: readyAt - createdAt, wasDisplaced };
 }
