@@ -1,0 +1,83 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { formatCount, formatNumber, formatShare } from '../../services/load/figures.ts';
+import type { LoadOptions } from '../../services/load/plan.ts';
+import type { LoadReport } from '../../services/load/report.ts';
+import { parseScenario, type Walk } from '../../services/load/scenario.ts';
+import { versionsOf } from '../machine.ts';
+import { type Measurement, measure, outcome } from '../measure.ts';
+import { table } from '../page.ts';
+import { heliostat } from '../reflectors.ts';
+import type { Section } from '../section.ts';
+
+const LEAST_SHARE = 0.8;
+const MOST_RATIO = 5;
+/** Stations roam this many times faster than on a campus, so that minutes of learning take seconds. */
+const HASTE = 4;
+
+const gatewayPins = (pin: unknown): object => ({ groups: [{ name: 'gateway', identifiers: ['198.18.0.1/32'], pin }] });
+
+const PINS: readonly (readonly [name: string, settings: object])[] = [
+  ['`pin: true`', gatewayPins(true)],
+  ['`pin: { routeTypes: [3] }`', gatewayPins({ routeTypes: [3] })],
+  ['`pin: { targets: ["65000:0/56"] }`', gatewayPins({ targets: ['65000:0/56'] })],
+];
+
+async function measureWith(name: string, settings: object, options: LoadOptions): Promise<Measurement> {
+  const folder = mkdtempSync(join(tmpdir(), 'heliostat-bench-'));
+  try {
+    const file = join(folder, 'heliostat.yaml');
+    writeFileSync(file, JSON.stringify({ membership: 'inferred', ...settings }));
+    const contender = heliostat(name, ['cluster', '--frontends', 1, '--workers', 2, '--config', file]);
+    return await measure(contender, { filter: 'inferred', allowSurplus: true, ...options });
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+function meetsTarget({ joins, routesPerAp }: LoadReport): boolean {
+  return joins !== null && routesPerAp !== null && joins.share >= LEAST_SHARE && routesPerAp.ratio <= MOST_RATIO;
+}
+
+export const prediction: Section = {
+  name: 'prediction',
+  summary: 'what prediction gains and costs on a grid of APs, and what pinned origins cost',
+  async run({ quick, seconds = quick ? 3 : 20 }) {
+    const versions = versionsOf('NATS', 'Redis');
+    const grid = parseScenario(quick ? 'grid:36' : 'grid:225');
+    const roamsPerSecond = HASTE * Number(grid.roamsPerSecond);
+    const walking = (walk: Walk): LoadOptions => ({
+      scenario: { ...grid, walk, roamsPerSecond },
+      warmUpSeconds: 2 * seconds,
+      seconds,
+    });
+    const plain = await measureWith('Off', {}, { scenario: grid, seconds: 5 });
+    const predicted = [
+      await measureWith('On, memoryless walk', { predict: true }, walking('memoryless')),
+      await measureWith('On, walk with momentum', { predict: true }, walking('momentum')),
+    ];
+    const pinned: Measurement[] = [];
+    for (const [name, settings] of PINS) pinned.push(await measureWith(name, settings, { scenario: grid, seconds: 3 }));
+
+    const cost = (measurement: Measurement): string[] => {
+      const { routesPerAp } = measurement.report;
+      return [formatCount(routesPerAp?.received), formatNumber(routesPerAp?.ratio), outcome(measurement)];
+    };
+    const costNames = ['Routes per AP', 'Times strict filtering', 'Result'];
+    const gain = (run: Measurement): string[] => [run.name, formatShare(run.report.joins?.share), ...cost(run)];
+    const isMet = predicted.every(({ report }) => meetsTarget(report));
+    const blocks = [
+      `\`${grid.name}\` (${formatCount(grid.stations)} stations, ${formatCount(grid.vnis)} VNIs) with inferred membership, on one ` +
+        `front-end and two workers. Stations roam ${HASTE} times as often as on a campus; the model learns for ` +
+        `${2 * seconds} s and is then measured for ${seconds} s.`,
+      table(['Prediction', 'Joins already delivered', ...costNames], [plain, ...predicted].map(gain)),
+      `The target, ${formatShare(LEAST_SHARE)} of joins at no more than ${MOST_RATIO} times the routes, is **${isMet ? 'met' : 'missed'}**.`,
+      table(
+        ["The gateway's group", ...costNames],
+        pinned.map((run) => [run.name, ...cost(run)]),
+      ),
+    ];
+    return { blocks, versions, ok: [plain, ...predicted, ...pinned].every(({ report }) => report.ok) };
+  },
+};
