@@ -50,7 +50,8 @@ export function parseYamlFile(file: string, text: string): YamlFile {
   const undecoded = text.search(/[\0\ufffd]/);
   if (undecoded >= 0) fault(undecoded, 'is not UTF-8 or UTF-16 text; save the file as UTF-8');
   for (const { pos, code } of [...document.errors, ...document.warnings]) {
-    fault(pos[0], `is not valid YAML; ${SYNTAX_FIXES[code] ?? QUOTE_IT}`);
+    const line = text.slice(lines.lineStarts[lineAt(pos[0]) - 1]).split('\n', 1)[0];
+    fault(pos[0], `is not valid YAML; ${invisibleFix(line) ?? SYNTAX_FIXES[code] ?? QUOTE_IT}`);
   }
   visit(document, {
     Alias(_, alias) {
@@ -71,6 +72,12 @@ export function parseYamlFile(file: string, text: string): YamlFile {
       return offset === undefined ? undefined : lineAt(offset);
     },
   };
+}
+
+/** Text copied from a web page looks right and is not, so no other advice would help. */
+function invisibleFix(line: string): string | undefined {
+  if (/^ *\t/.test(line)) return SYNTAX_FIXES.TAB_AS_INDENT;
+  return line.includes('\u00a0') ? 'replace the no-break space in this line with a plain one' : undefined;
 }
 
 function plainData(file: string, document: Document): unknown {
