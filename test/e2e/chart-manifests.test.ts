@@ -1,12 +1,13 @@
 /** What real Helm makes of the chart. chart-release.test.ts runs it. */
 
 import { execFile } from 'node:child_process';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { NODE_FLAGS } from '../../services/cli/cluster/node-flags.ts';
+import { isMapping } from '../../services/lib/config/fields.ts';
 import { RESTART_KEYS } from '../../services/lib/config/reload.ts';
 import { parseSettings } from '../../services/lib/config/schema.ts';
 import { cleanUpLater } from '../support/clean-up.ts';
@@ -116,6 +117,20 @@ test('no manifest has a field that Kubernetes does not know', async () => {
       (error) => error.stdout || error.message,
     ),
   ).toBe('');
+});
+
+test('a value that is empty by default may be left blank, as when its lines are commented out', async () => {
+  const blanked = (values: Manifest): Manifest =>
+    Object.fromEntries(
+      Object.entries(values).map(([key, value]) => {
+        if (['""', '[]', '{}'].includes(JSON.stringify(value))) return [key, null];
+        return [key, isMapping(value) ? blanked(value) : key === 'enabled' || value];
+      }),
+    );
+  const values = blanked(parse(readFileSync(join(CHART, 'values.yaml'), 'utf8')));
+  const rendered = await render({ ...values, allow: ['10.0.0.0/8'], image: { tag: 20301218 } });
+  expect(containerOf(rendered, 'frontend-second').image).toBe('registry.example/heliostat:20301218');
+  expect(JSON.stringify(rendered.all.filter(({ kind }) => kind !== 'ConfigMap'))).not.toMatch(/null|<nil>/);
 });
 
 describe('the VIPs', () => {

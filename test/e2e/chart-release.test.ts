@@ -129,9 +129,8 @@ test('two VIPs on three NATS nodes reflect from one to the other, and go on with
   expect(await release.test()).toEqual({ exit: 0, output: expect.stringMatching(/^(.*: established.*\n?){2}$/) });
 
   const [frontend] = release.podsOf('frontend');
-  const used = release
-    .podsOf('nats')
-    .find((node) => frontend.program.output.includes(`${node.endpoint('nats').host}:`));
+  const connected = frontend.program.lines.findLast((line) => line.includes('connected to NATS'));
+  const used = release.podsOf('nats').find((node) => connected?.includes(`${node.endpoint('nats').host}:`));
   await used?.program.kill();
   expect(used).toBeDefined();
   gateway.withdraw(route);

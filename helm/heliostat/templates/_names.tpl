@@ -52,7 +52,7 @@ metadata:
   name: {{ list (include "heliostat.fullname" .root) .suffix | compact | join "-" | quote }}
   namespace: {{ .namespace | default .root.Release.Namespace | quote }}
   labels:
-    {{- merge (include "heliostat.selector" . | fromYaml) (.labels | default dict) .root.Values.commonLabels $standard | toYaml | nindent 4 }}
+    {{- merge (include "heliostat.selector" . | fromYaml) (.labels | default dict) (.root.Values.commonLabels | default dict) $standard | toYaml | nindent 4 }}
   {{- with .annotations }}
   annotations:
     {{- toYaml . | nindent 4 }}
@@ -71,7 +71,7 @@ metadata:
 - vip: second
   serviceSuffix: second
   suffix: frontend-second
-  service: {{ mergeOverwrite $inherited .Values.secondVip.service | toJson }}
+  service: {{ mergeOverwrite $inherited (.Values.secondVip.service | default dict) | toJson }}
   nodeSelector: {{ .Values.secondVip.nodeSelector | default .Values.frontend.nodeSelector | toJson }}
 {{- end }}
 {{- end }}

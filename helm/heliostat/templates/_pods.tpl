@@ -1,7 +1,9 @@
 {{/* What the pods share. `values` is the component's own section of the values. */}}
 
 {{- define "heliostat.image" -}}
-image: {{ printf "%s:%s%s" .image.repository (.image.tag | default .root.Chart.AppVersion | toString) (empty .image.digest | ternary "" (printf "@%s" .image.digest)) | quote }}
+{{- /* YAML reads a tag of digits as a number, which Helm would print with an exponent. */}}
+{{- $tag := kindIs "float64" .image.tag | ternary (int64 .image.tag) .image.tag | default .root.Chart.AppVersion -}}
+image: {{ printf "%s:%s%s" .image.repository (toString $tag) (empty .image.digest | ternary "" (printf "@%s" .image.digest)) | quote }}
 imagePullPolicy: {{ .image.pullPolicy }}
 securityContext:
   {{- toYaml .root.Values.securityContext | nindent 2 }}
@@ -11,7 +13,7 @@ securityContext:
 {{- define "heliostat.podMetadata" -}}
 metadata:
   labels:
-    {{- merge (include "heliostat.selector" . | fromYaml) (.values.podLabels | default dict) .root.Values.commonLabels | toYaml | nindent 4 }}
+    {{- merge (include "heliostat.selector" . | fromYaml) (.values.podLabels | default dict) (.root.Values.commonLabels | default dict) | toYaml | nindent 4 }}
   {{- with merge dict (.annotations | default dict) (.values.podAnnotations | default dict) }}
   annotations:
     {{- toYaml . | nindent 4 }}

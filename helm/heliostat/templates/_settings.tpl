@@ -2,7 +2,7 @@
 
 {{/* The address to listen on. "::" serves both families, but fails on a node without IPv6. */}}
 {{- define "heliostat.anyAddress" -}}
-{{- $hints := list .Values.allow .Values.settings.trustedProxies }}
+{{- $hints := list .Values.allow (.Values.settings).trustedProxies }}
 {{- range include "heliostat.vips" . | fromYamlArray }}
 {{- $hints = concat $hints (list .service.ipFamilies .service.ipFamilyPolicy) }}
 {{- end }}
@@ -38,7 +38,7 @@
 {{- $_ := set $own "redis" (dict "url" (printf "redis://%s-redis:6379" $fullname)) }}
 {{- end }}
 {{- /* A reload takes a file that has lost its `groups` key for an accident, so the key is always there. */}}
-{{- mergeOverwrite (dict "groups" list) (deepCopy .Values.settings) $own | toYaml }}
+{{- mergeOverwrite (dict "groups" list) (deepCopy (.Values.settings | default dict)) $own | toYaml }}
 {{- end }}
 
 {{/* Changes, and so rolls the pods, only with the keys that a running process cannot reload. */}}
@@ -49,8 +49,8 @@
 
 {{/* How long a front-end needs to close as many sessions as it may hold. */}}
 {{- define "heliostat.drainSeconds" -}}
-{{- $sessions := dig "limits" "sessions" 50000 .Values.settings }}
-{{- divf $sessions (dig "failover" "drainSessionsPerSecond" 1000 .Values.settings) | ceil | int64 }}
+{{- $sessions := dig "limits" "sessions" 50000 (.Values.settings | default dict) }}
+{{- divf $sessions (dig "failover" "drainSessionsPerSecond" 1000 (.Values.settings | default dict)) | ceil | int64 }}
 {{- end }}
 
 {{- define "heliostat.natsConfig" -}}

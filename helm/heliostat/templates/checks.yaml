@@ -7,7 +7,7 @@
 {{- end }}
 {{- range $server := list "nats" "redis" }}
 {{- $isBundled := (get $.Values $server).enabled }}
-{{- $described := get $.Values.settings $server | default dict }}
+{{- $described := get ($.Values.settings | default dict) $server | default dict }}
 {{- if and $isBundled $described }}
 {{- fail (printf "settings.%s describes a server of your own, but the bundled one is on; set %s.enabled=false" $server $server) }}
 {{- end }}

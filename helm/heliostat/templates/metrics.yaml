@@ -19,7 +19,7 @@ spec:
 {{- if .enabled }}
 {{- $file := $.Files.Get "files/alerts.yaml" | replace `job="heliostat"` (printf "job=%q" (include "heliostat.job" $)) | fromYaml }}
 {{- $rules := list }}
-{{- $unknown := .disabledAlerts }}
+{{- $unknown := .disabledAlerts | default list }}
 {{- range (first $file.groups).rules }}
 {{- if has .alert $unknown }}{{ $unknown = without $unknown .alert }}{{ else }}{{ $rules = append $rules . }}{{ end }}
 {{- end }}

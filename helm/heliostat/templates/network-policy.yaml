@@ -1,7 +1,7 @@
 {{- if .Values.networkPolicy.enabled }}
 {{- $policy := .Values.networkPolicy }}
-{{- $bgpFrom := $policy.bgpFrom }}
-{{- range concat .Values.allow (.Values.settings.trustedProxies | default list) }}
+{{- $bgpFrom := $policy.bgpFrom | default list }}
+{{- range concat .Values.allow ((.Values.settings).trustedProxies | default list) }}
 {{- $cidr := contains "/" . | ternary . (printf "%s/%d" . (contains ":" . | ternary 128 32)) }}
 {{- $bgpFrom = append $bgpFrom (dict "ipBlock" (dict "cidr" $cidr)) }}
 {{- end }}

@@ -16,7 +16,12 @@ export class LoopbackNetwork {
   readonly #ports = new Map<number, number>();
 
   async reserve(ports: Iterable<number>): Promise<this> {
-    for (const port of ports) if (!this.#ports.has(port)) this.#ports.set(port, await freePort());
+    for (const port of ports) {
+      while (!this.#ports.has(port)) {
+        const local = await freePort();
+        if (![...this.#ports.values()].includes(local)) this.#ports.set(port, local);
+      }
+    }
     return this;
   }
 

@@ -13,7 +13,7 @@ spec:
       command: [node, /etc/heliostat/scripts/open-session.mjs]
       args:
         - --asn={{ include "heliostat.plainAsn" . }}
-        {{- if .Values.settings.tcpMd5 }}
+        {{- if (.Values.settings).tcpMd5 }}
         - --signed
         {{- end }}
         {{- range include "heliostat.vips" . | fromYamlArray }}
