@@ -162,7 +162,9 @@ export class Network {
   }
 
   /** A namespace takes its time to go, so the link to it is deleted first, which frees the name. */
-  async #removeVtep({ name, host }: Vtep): Promise<void> {
+  async #removeVtep({ name, host, frr }: Vtep): Promise<void> {
+    // Otherwise its routes would stay for the hold time, and go in the middle of a later scene.
+    await frr.command('configure', 'router bgp 65000', 'bgp shutdown');
     await this.core.ip(`link delete ${name}`);
     await host.remove();
   }

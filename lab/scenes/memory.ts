@@ -64,15 +64,16 @@ export const memory: Scene = {
     const campus = new Campus();
     const routes = async (): Promise<number> => Math.max(...(await ap.frr.sessions()).map((session) => session.routes));
     const megabytes = (): number => treeUsage([ap.frr.bgpd.pid]).get(ap.frr.bgpd.pid)?.megabytes ?? Number.NaN;
+    await until('their routes have gone', async () => (await routes()) === 0, LOAD_PATIENCE_MS);
     campus.announce(1, () => 1);
-    await until('the AP has a route of the campus', () => ap.table.vtepOf('02:00:00:00:03:e8'));
+    await until('the AP has a route of the campus', async () => (await routes()) === 1);
     const before = { routes: await routes(), megabytes: megabytes() };
 
     say(`A peer announces ${formatCount(foreign)} stations in other VNIs, then one more in the AP's.`);
     campus.announce(foreign, (station) => FIRST_FOREIGN_VNI + (station >> 1));
     campus.announce(1, () => 1);
     await until('the reflector has them', async () => (await reflector.routeCount()) > foreign, LOAD_PATIENCE_MS);
-    const expected = setup === FRR ? foreign + 2 : before.routes + 1;
+    const expected = before.routes + 1 + (setup === FRR ? foreign : 0);
     await until('the AP has what it is sent', async () => (await routes()) >= expected, LOAD_PATIENCE_MS);
     const after = { routes: await routes(), megabytes: megabytes() };
     campus.leave();
