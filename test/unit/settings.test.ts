@@ -181,7 +181,7 @@ describe('reloading', () => {
 
 describe('docs/settings.md', () => {
   const page = readFileSync(new URL('../../docs/settings.md', import.meta.url), 'utf8');
-  const rows = [...page.matchAll(/^\| `([a-z][^`]*)` \| ([^|]*)\|/gm)].map(([, key, fallback]) => [
+  const rows = [...page.matchAll(/^\| `([a-z][^`]*)` +\| ([^|]*)\|/gm)].map(([, key, fallback]) => [
     key,
     fallback.trim(),
   ]);
