@@ -9,6 +9,7 @@ import { SettingsError } from '../lib/config/problems.ts';
 import { VERSION } from '../lib/runtime/version.ts';
 import { printable } from '../lib/text/printable.ts';
 import { maskUrls } from '../lib/text/secrets.ts';
+import { addAdminCommands } from './commands/admin.ts';
 import { addClusterCommand } from './commands/cluster.ts';
 import { addConfigCommand } from './commands/config.ts';
 import { addFrontendCommand } from './commands/frontend.ts';
@@ -42,6 +43,7 @@ addStandaloneCommand(program);
 addClusterCommand(program);
 addFrontendCommand(program);
 addWorkerCommand(program);
+addAdminCommands(program);
 addConfigCommand(program);
 addLoadCommand(program);
 

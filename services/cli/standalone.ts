@@ -1,6 +1,7 @@
 /** One front-end and one worker that owns every range, in one process and joined in memory. */
 
 import { FrontendServer } from '../frontend/server.ts';
+import { serveAdmin } from '../lib/admin/serve.ts';
 import { GrpcServer } from '../lib/api/grpc-server.ts';
 import { Directory, newPartId, type Part } from '../lib/cluster/directory.ts';
 import { advertisedAddress, partName } from '../lib/cluster/self.ts';
@@ -40,6 +41,13 @@ export async function startStandalone({ settings, log, registry }: ServiceContex
   registerWorkerMetrics(registry, worker);
   const dial = bus.dialer((stream) => worker.accept(stream));
   const server = new FrontendServer({ settings, clock, log, bus, dial, directory }, registry);
+  serveAdmin(grpc, settings.grpc, [
+    { directory, informant: async () => (await import('../frontend/admin/informant.ts')).frontendInformant(server) },
+    {
+      directory: workerDirectory,
+      informant: async () => (await import('../worker/admin/informant.ts')).workerInformant(worker, workerDirectory),
+    },
+  ]);
 
   return {
     listening: server.listening.then((bgp) => ({ bgp, grpc: bound })),

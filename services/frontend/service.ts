@@ -1,5 +1,6 @@
 /** A front-end as a process of a cluster: its logic joined to NATS, Redis and gRPC. */
 
+import { serveAdmin } from '../lib/admin/serve.ts';
 import { GrpcServer } from '../lib/api/grpc-server.ts';
 import { ClusterPart } from '../lib/cluster/cluster-part.ts';
 import { grpcDialer } from '../lib/cluster/grpc-streams.ts';
@@ -17,6 +18,9 @@ export async function startFrontend(context: ServiceContext): Promise<Service> {
   const store = new RedisPeerStore(redis, directory.self.id);
   const dial = grpcDialer(settings.grpc);
   const server = new FrontendServer({ settings, clock, log, bus, dial, directory, store }, registry);
+  serveAdmin(grpc, settings.grpc, [
+    { directory, informant: async () => (await import('./admin/informant.ts')).frontendInformant(server) },
+  ]);
 
   return {
     listening: Promise.all([server.listening, bus.checked]).then(([bgp]) => ({ bgp, grpc: bound })),

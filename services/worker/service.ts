@@ -1,6 +1,7 @@
 /** A worker as a process of a cluster: its logic joined to NATS, Redis and gRPC. */
 
 import { setTimeout as sleep } from 'node:timers/promises';
+import { serveAdmin } from '../lib/admin/serve.ts';
 import { GrpcServer } from '../lib/api/grpc-server.ts';
 import { ClusterPart } from '../lib/cluster/cluster-part.ts';
 import { serveStreams } from '../lib/cluster/grpc-streams.ts';
@@ -27,14 +28,21 @@ export async function startWorker(context: ServiceContext): Promise<Service> {
   part.ownedRanges = () => worker.ownedRanges;
   serveStreams(grpc, (stream) => worker.accept(stream));
   registerWorkerMetrics(registry, worker);
+  const unreadyCause = (): string | undefined => {
+    if (!directory.hearsBus) return 'NATS cannot be reached';
+    if (keeper.isActive) return undefined;
+    return keeper.hasStore ? 'it is starting or stopping' : 'Redis cannot be reached';
+  };
+  serveAdmin(grpc, settings.grpc, [
+    {
+      directory,
+      informant: async () => (await import('./admin/informant.ts')).workerInformant(worker, directory, unreadyCause),
+    },
+  ]);
 
   return {
     listening: bus.checked.then(() => ({ grpc: bound })),
-    unreadyCause(): string | undefined {
-      if (!directory.hearsBus) return 'NATS cannot be reached';
-      if (keeper.isActive) return undefined;
-      return keeper.hasStore ? 'it is starting or stopping' : 'Redis cannot be reached';
-    },
+    unreadyCause,
     reload(changed): void {
       worker.settings = changed;
     },

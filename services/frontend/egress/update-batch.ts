@@ -86,13 +86,20 @@ export class UpdateBatch {
     if (start < this.out.length) sink.sendUpdates(this.out.bytes, start, this.out.length, tally);
   }
 
-  #fits(receiver: Receiver, offer: number): boolean {
-    if (receiver.fourOctetAs && this.#offers.fitsAnyMessage(offer)) return true;
+  /** The size of an UPDATE that announces only this offer to the receiver. */
+  messageBytes(receiver: Receiver, offer: number): number {
     const { routes, attributeSets } = this.#tables;
     const set = this.#offers.attributes(offer);
     const nlri = this.#offers.nlri(offer);
     const pathBytes = receiver.fourOctetAs ? attributeSets.pathBytes(set) : this.#narrowPath(set).length;
-    const bytes = announcementBytes(pathBytes, routes.store.length(nlri));
+    return announcementBytes(pathBytes, routes.store.length(nlri));
+  }
+
+  #fits(receiver: Receiver, offer: number): boolean {
+    if (receiver.fourOctetAs && this.#offers.fitsAnyMessage(offer)) return true;
+    const { routes } = this.#tables;
+    const nlri = this.#offers.nlri(offer);
+    const bytes = this.messageBytes(receiver, offer);
     if (bytes > receiver.maxMessageBytes) receiver.sink.routeTooLarge(routes.store.view(nlri), bytes);
     return bytes <= receiver.maxMessageBytes;
   }

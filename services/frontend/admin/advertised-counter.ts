@@ -1,0 +1,103 @@
+import { scan } from '../../lib/admin/slices.ts';
+import type { Budget } from '../../lib/runtime/tasks.ts';
+import { NONE } from '../../lib/tables/rows.ts';
+import type { Core } from '../core.ts';
+import type { Receiver } from '../egress/receiver.ts';
+import { withholdingCause } from './routes.ts';
+
+const MAX_STEPS_AT_ONCE = 4096;
+
+/** Yields an empty answer wherever it pauses. */
+type Counting<T> = Generator<Record<never, never>, T>;
+
+interface Census {
+  total: number;
+  readonly byOrigin: Map<number, number>;
+  /** Routes that some peers may be unable to take, which are therefore not in the totals. */
+  readonly large: number[];
+}
+
+/**
+ * Counts the routes that sessions are sent, which nothing keeps track of. A member of a few targets is counted from
+ * those, and all that want everything from one shared walk. Any other would need a walk of its own.
+ */
+export class AdvertisedCounter {
+  readonly #core: Core;
+  readonly #budget: Budget;
+  readonly #mayWalk: boolean;
+  #census: Census | undefined;
+
+  constructor(core: Core, budget: Budget, mayWalk: boolean) {
+    this.#core = core;
+    this.#budget = budget;
+    this.#mayWalk = mayWalk;
+  }
+
+  *count(receiver: Receiver): Counting<number | undefined> {
+    const few = receiver.prefixRanges === 0 ? this.#fewRoutes(receiver) : undefined;
+    if (few) return this.#countAmong(receiver, few);
+    if (receiver.wantsEverything && receiver.isClient && receiver.fourOctetAs) {
+      this.#census ??= yield* this.#takeCensus(receiver);
+      const { total, byOrigin, large } = this.#census;
+      if (!receiver.isClosed) return total - (byOrigin.get(receiver.peer) ?? 0) + this.#countAmong(receiver, large);
+      this.#census = undefined;
+    }
+    if (!this.#mayWalk) return undefined;
+    let count = 0;
+    yield* this.#walk(receiver, (offer) => {
+      if (!withholdingCause(this.#core, receiver, offer)) count++;
+    });
+    return count;
+  }
+
+  #countAmong(receiver: Receiver, routes: readonly number[]): number {
+    const { egress, tables } = this.#core;
+    this.#budget.spend(routes.length / 2);
+    return routes.filter((route) => {
+      const offer = tables.routes.rows.inUse(route) ? egress.views.bestAdmitted(receiver, route) : NONE;
+      return offer !== NONE && !withholdingCause(this.#core, receiver, offer);
+    }).length;
+  }
+
+  #fewRoutes(receiver: Receiver): number[] | undefined {
+    const { offers, admissions } = this.#core.egress;
+    let steps = offers.pinned.size;
+    if (steps > MAX_STEPS_AT_ONCE) return undefined;
+    const routes = new Set([...offers.pinned].map((offer) => offers.route(offer)));
+    for (
+      let at = receiver.firstAdmission;
+      at !== NONE && steps++ < MAX_STEPS_AT_ONCE;
+      at = admissions.nextOfReceiver(at)
+    ) {
+      let offer = offers.firstOfTarget(admissions.target(at));
+      for (; offer !== NONE && steps++ < MAX_STEPS_AT_ONCE; offer = offers.nextOfTarget(offer)) {
+        routes.add(offers.route(offer));
+      }
+    }
+    this.#budget.spend(steps / 4);
+    return steps > MAX_STEPS_AT_ONCE ? undefined : [...routes];
+  }
+
+  *#takeCensus(receiver: Receiver): Counting<Census> {
+    const { offers } = this.#core.egress;
+    const census: Census = { total: 0, byOrigin: new Map(), large: [] };
+    yield* this.#walk(receiver, (offer) => {
+      if (offers.fitsAnyMessage(offer)) {
+        census.total++;
+        census.byOrigin.set(offers.peer(offer), (census.byOrigin.get(offers.peer(offer)) ?? 0) + 1);
+      } else {
+        census.large.push(offers.route(offer));
+      }
+    });
+    return census;
+  }
+
+  *#walk(receiver: Receiver, visit: (offer: number) => void): Counting<void> {
+    const { egress, tables } = this.#core;
+    const slices = scan(tables.routes.rows, (route) => {
+      const offer = receiver.isClosed ? NONE : egress.views.bestAdmitted(receiver, route);
+      if (offer !== NONE) visit(offer);
+    });
+    for (const _ of slices) yield {};
+  }
+}

@@ -1,0 +1,95 @@
+/** What sessions are members of, and why. The workers decide that; this reads what they have told the front-end. */
+
+import { timestamp } from '../../lib/admin/describe.ts';
+import type { Answer, Request } from '../../lib/admin/informant.ts';
+import { readTargetPrefix } from '../../lib/admin/route-matcher.ts';
+import { inBatches, scan } from '../../lib/admin/slices.ts';
+import { formatIdentifier } from '../../lib/bgp/notation.ts';
+import {
+  covers,
+  EVERY_TARGET,
+  formatTarget,
+  formatTargetPrefix,
+  intersectPrefixes,
+  type TargetPrefix,
+} from '../../lib/bgp/target.ts';
+import { Reason } from '../../lib/link/records.ts';
+import { NONE } from '../../lib/tables/rows.ts';
+import type { Core } from '../core.ts';
+import type { Receiver, Sink } from '../egress/receiver.ts';
+import type { Session } from '../session.ts';
+import { sessionsNamed } from './sessions-named.ts';
+
+function reasonNames(mask: number): string[] {
+  return Object.entries(Reason).flatMap(([name, bit]) => (mask & bit ? [name] : []));
+}
+
+/** A worker admits a session by one merged set of prefixes. These are what that set is made of. */
+function prefixMemberships({ shortPrefixes, speaksRtc, speaksEvpn, group }: Session): [string, TargetPrefix][] {
+  const { staticTargets, membership } = group.settings;
+  const sources: [string, readonly TargetPrefix[]][] = [
+    ['rtc-default', shortPrefixes.filter(({ bits }) => bits === 0)],
+    ['rtc-prefix', shortPrefixes.filter(({ bits }) => bits > 0)],
+    ['static', staticTargets],
+    ['everything', !speaksRtc && membership === 'all' ? [EVERY_TARGET] : []],
+  ];
+  return (speaksEvpn ? sources : []).flatMap(([reason, prefixes]) =>
+    intersectPrefixes(prefixes, group.mayJoin.prefixes).map((prefix): [string, TargetPrefix] => [reason, prefix]),
+  );
+}
+
+export function reasonsForRoute(core: Core, session: Session, receiver: Receiver, route: number): string[] {
+  const { offers, admissions, views } = core.egress;
+  const reasons: string[] = [];
+  const byPrefix = receiver.prefixRanges === 0 ? [] : prefixMemberships(session);
+  for (let offer = offers.firstOfRoute(route); offer !== NONE; offer = offers.nextOfRoute(offer)) {
+    if (!views.admits(receiver, offer)) continue;
+    const { high, low } = core.tables.targets.value(offers.target(offer));
+    const admission = admissions.find(receiver, offers.target(offer));
+    if (admission !== NONE) reasons.push(...reasonNames(admissions.reasons(admission)));
+    for (const [reason, prefix] of byPrefix) if (covers(prefix, high, low)) reasons.push(reason);
+    if (offers.isPinned(offer)) reasons.push('pinned');
+  }
+  return [...new Set(reasons)];
+}
+
+export function* listMemberships(
+  core: Core,
+  request: Request<'listMemberships'>,
+): Generator<Answer<'listMemberships'>> {
+  const { admissions } = core.egress;
+  const wanted = readTargetPrefix(request.target);
+  const sessions = sessionsNamed(core, request.peer);
+  if (sessions.length === 0) return;
+  const frontend = core.directory.self.name;
+  const member = ({ peer, open }: Session): { peer: string; hostName?: string; frontend: string } => ({
+    peer: formatIdentifier(peer),
+    hostName: open?.hostName,
+    frontend,
+  });
+  const bySink = new Map<Sink, Session>();
+  for (const batch of inBatches(sessions)) {
+    for (const session of batch) bySink.set(session, session);
+    const memberships = batch.flatMap((session) =>
+      prefixMemberships(session)
+        .filter(([, prefix]) => intersectPrefixes([prefix], [wanted]).length > 0)
+        .map(([reason, prefix]) => ({ ...member(session), target: formatTargetPrefix(prefix), reasons: [reason] })),
+    );
+    yield { memberships };
+  }
+  const slices = scan(admissions.rows, (admission) => {
+    const target = core.tables.targets.value(admissions.target(admission));
+    const receiver = admissions.receiver(admission);
+    const session = covers(wanted, target.high, target.low) && !receiver.isClosed && bySink.get(receiver.sink);
+    if (!session) return undefined;
+    const deadline = admissions.deadlines.get(admission);
+    const expireTime = deadline === undefined ? undefined : timestamp(deadline);
+    return {
+      ...member(session),
+      target: formatTarget(target),
+      reasons: reasonNames(admissions.reasons(admission)),
+      expireTime,
+    };
+  });
+  for (const memberships of slices) yield { memberships };
+}

@@ -1,0 +1,78 @@
+/** The routes that sessions have announced, and those that they are sent. */
+
+import type { Answer, Request } from '../../lib/admin/informant.ts';
+import { RouteMatcher, readIdentifier, storedPath } from '../../lib/admin/route-matcher.ts';
+import { scan } from '../../lib/admin/slices.ts';
+import { anyCovers, NO_TARGET, type Target } from '../../lib/bgp/target.ts';
+import { NONE } from '../../lib/tables/rows.ts';
+import type { Core } from '../core.ts';
+import { Waiting } from '../egress/backlog.ts';
+import type { Receiver } from '../egress/receiver.ts';
+import type { Session } from '../session.ts';
+import { reasonsForRoute } from './memberships.ts';
+import { sessionsNamed } from './sessions-named.ts';
+
+export function* listReceived(core: Core, request: Request<'listRoutes'>): Generator<Answer<'listRoutes'>> {
+  const { adjRibIn, sessions } = core;
+  const { routes, attributeSets } = core.tables;
+  const matcher = new RouteMatcher(request.filter);
+  const peer = readIdentifier(request.peer);
+  if (peer !== undefined && core.identifiers.sessionsOf(peer).length === 0) return;
+  const frontend = core.directory.self.name;
+  const slices = scan(adjRibIn.rows, (path, budget) => {
+    const session = sessions.get(adjRibIn.session(path));
+    if (!session || (peer !== undefined && session.peer !== peer)) return undefined;
+    if (!matcher.mayMatchStored(routes.store, adjRibIn.nlri(path))) return undefined;
+    const facts = storedPath(attributeSets, adjRibIn.attributes(path));
+    const route = matcher.describe(routes.store.view(adjRibIn.nlri(path)), facts, budget);
+    if (!route) return undefined;
+    const isRefused = adjRibIn.ranges(path) === 0;
+    route.frontend = frontend;
+    route.state = isRefused ? 'refused' : 'accepted';
+    route.cause = isRefused ? refusalCause(session, facts.attributes.targets) : undefined;
+    return route;
+  });
+  for (const slice of slices) yield { routes: slice };
+}
+
+/** For a path that was refused, which has only these two causes. */
+export function refusalCause({ group }: Session, targets: readonly Target[]): string {
+  const carried = targets.length > 0 ? targets : [{ high: NO_TARGET, low: NO_TARGET }];
+  const isAllowed = carried.every(({ high, low }) => anyCovers(group.mayAnnounce.prefixes, high, low));
+  return isAllowed ? 'no-advertise' : 'may-announce';
+}
+
+export function* listAdvertised(core: Core, request: Request<'listRoutes'>): Generator<Answer<'listRoutes'>> {
+  const { offers, views } = core.egress;
+  const { routes, attributeSets } = core.tables;
+  const matcher = new RouteMatcher(request.filter);
+  const frontend = core.directory.self.name;
+  for (const session of sessionsNamed(core, request.peer)) {
+    const { receiver } = session;
+    if (!receiver) continue;
+    const slices = scan(routes.rows, (row, budget) => {
+      if (receiver.isClosed || !matcher.mayMatchStored(routes.store, routes.address(row))) return undefined;
+      const offer = views.bestAdmitted(receiver, row);
+      if (offer === NONE) return undefined;
+      const cause = withholdingCause(core, receiver, offer);
+      if (cause && !request.includeWithheld) return undefined;
+      const facts = storedPath(attributeSets, offers.attributes(offer));
+      const route = matcher.describe(routes.store.view(offers.nlri(offer)), facts, budget);
+      if (!route) return undefined;
+      route.frontend = frontend;
+      route.state = cause ? 'withheld' : receiver.backlog.get(row) === Waiting.no ? 'sent' : 'queued';
+      route.cause = cause;
+      route.reasons = reasonsForRoute(core, session, receiver, row);
+      return route;
+    });
+    for (const slice of slices) yield { routes: slice };
+  }
+}
+
+/** Why the best offer that a receiver's memberships match is not sent to it, if it is not. */
+export function withholdingCause({ egress }: Core, receiver: Receiver, offer: number): string | undefined {
+  const { offers, views, outbox } = egress;
+  if (views.ifSendable(receiver, offer) === NONE) return offers.peer(offer) === receiver.peer ? 'own' : 'non-client';
+  if (receiver.fourOctetAs && offers.fitsAnyMessage(offer)) return undefined;
+  return outbox.batch.messageBytes(receiver, offer) > receiver.maxMessageBytes ? 'too-large' : undefined;
+}

@@ -1,0 +1,218 @@
+/**
+ * Live changes. On a roam's path a watcher only copies bytes into a bounded queue; they are decoded when the reader
+ * asks for them. It observes the sessions only while somebody reads.
+ */
+
+import type { MessageInitShape } from '@bufbuild/protobuf';
+import { type PathFacts, timestamp } from '../../lib/admin/describe.ts';
+import type { Answer, Request } from '../../lib/admin/informant.ts';
+import { RouteMatcher, readIdentifier } from '../../lib/admin/route-matcher.ts';
+import type { EventSchema } from '../../lib/api/gen/heliostat/v1/admin_pb.ts';
+import { evpnNlriBytes, hasRouteKey } from '../../lib/bgp/evpn.ts';
+import { Family, HEADER_BYTES, MessageType } from '../../lib/bgp/message.ts';
+import { formatIdentifier } from '../../lib/bgp/notation.ts';
+import { SessionFault } from '../../lib/bgp/notification.ts';
+import { decodeAttributes } from '../../lib/bgp/path-attributes.ts';
+import { decodeRtcRoute, rtcNlriBytes } from '../../lib/bgp/rtc.ts';
+import type { SessionEnd } from '../../lib/bgp/session-machine.ts';
+import { formatTargetPrefix, intersectPrefixes } from '../../lib/bgp/target.ts';
+import { type NlriSpan, UpdateReader } from '../../lib/bgp/update-reader.ts';
+import { readU16 } from '../../lib/bytes/bytes.ts';
+import { NONE } from '../../lib/tables/rows.ts';
+import type { Core } from '../core.ts';
+import type { Session } from '../session.ts';
+import type { SessionObserver, UpdateOutcome } from '../session-observer.ts';
+import { refusalCause } from './routes.ts';
+
+const MAX_QUEUED_EVENTS = 8192;
+const EVENTS_PER_ANSWER = 64;
+const SIGN_OF_LIFE_MS = 500;
+
+type Details = Pick<MessageInitShape<typeof EventSchema>, 'route' | 'target' | 'cause'>;
+
+interface Noted {
+  readonly at: number;
+  readonly kind: string;
+  readonly peer: number;
+  /** `undefined` if the filter rules it out after all. */
+  readonly details: () => Details | undefined;
+}
+
+export async function* watch(core: Core, request: Request<'watch'>): AsyncGenerator<Answer<'watch'>> {
+  const watcher = new Watcher(core, request);
+  core.observers.push(watcher);
+  try {
+    yield { started: true };
+    for (;;) yield await watcher.take();
+  } finally {
+    core.observers.splice(core.observers.indexOf(watcher), 1);
+  }
+}
+
+function pathFacts(nextHop: Buffer, attributes: Buffer, peer?: number, asBytes = 4): PathFacts {
+  const decoded = decodeAttributes(attributes, 0, attributes.length, asBytes);
+  return { nextHop, attributes: decoded, peer: peer ?? decoded.originatorId };
+}
+
+class Watcher implements SessionObserver {
+  readonly #core: Core;
+  readonly #matcher: RouteMatcher;
+  readonly #peer: number | undefined;
+  readonly #advertised: boolean;
+  readonly #update = new UpdateReader();
+  readonly #queue: Noted[] = [];
+  #dropped = 0;
+  #wake: (() => void) | undefined;
+
+  constructor(core: Core, { filter, peer, advertised }: Request<'watch'>) {
+    this.#core = core;
+    this.#matcher = new RouteMatcher(filter);
+    this.#peer = readIdentifier(peer);
+    this.#advertised = advertised;
+  }
+
+  async take(): Promise<Answer<'watch'>> {
+    if (this.#queue.length === 0) {
+      await new Promise<void>((resolve) => {
+        const cancel = this.#core.clock.after(SIGN_OF_LIFE_MS, resolve);
+        this.#wake = () => {
+          cancel();
+          resolve();
+        };
+      });
+      this.#wake = undefined;
+    }
+    const frontend = this.#core.directory.self.name;
+    const events = this.#queue.splice(0, EVENTS_PER_ANSWER).flatMap(({ at, kind, peer, details }) => {
+      const known = details();
+      return known ? [{ time: timestamp(at), kind, peer: formatIdentifier(peer), frontend, ...known }] : [];
+    });
+    const dropped = this.#queue.length === 0 ? this.#dropped : 0;
+    this.#dropped -= dropped;
+    return { events, dropped };
+  }
+
+  up(session: Session): void {
+    this.#noteSession(session, 'up');
+  }
+
+  down(session: Session, { cause }: SessionEnd): void {
+    this.#noteSession(session, 'down', cause);
+  }
+
+  /** A withdrawal names no target, so it is looked at while the path that it removes is still there. */
+  received(session: Session, bytes: Buffer, start: number, end: number): void {
+    if (this.#advertised || !this.#follows(session) || bytes[start + HEADER_BYTES - 1] !== MessageType.update) return;
+    try {
+      this.#update.read(bytes, start + HEADER_BYTES, end, session.fourOctetAs);
+    } catch (error) {
+      if (error instanceof SessionFault) return;
+      throw error;
+    }
+    const { adjRibIn, tables } = this.#core;
+    for (const at of this.#routesIn(bytes, this.#update.unreach)) {
+      const route = tables.routes.findNlri(bytes, at);
+      const path = route === NONE ? NONE : adjRibIn.find(session, route);
+      if (path === NONE || this.#drops()) continue;
+      const nlri = Buffer.from(tables.routes.store.view(adjRibIn.nlri(path)));
+      const stored = Buffer.from(tables.attributeSets.path(adjRibIn.attributes(path)));
+      this.#noteRoute(session, 'withdraw', nlri, () => pathFacts(stored, stored.subarray(1 + stored[0]), session.peer));
+    }
+  }
+
+  updated(session: Session, update: UpdateReader, _start: number, _end: number, outcome: UpdateOutcome): void {
+    if (!this.#follows(session)) return;
+    this.#noteMemberships(session, 'leave', update.bytes, update.unreach);
+    this.#noteMemberships(session, outcome === 'accepted' ? 'join' : 'leave', update.bytes, update.reach);
+    if (!this.#advertised) this.#noteAnnouncements(session, update, outcome);
+  }
+
+  sent(session: Session, bytes: Buffer, start: number, end: number): void {
+    if (!this.#advertised || !this.#follows(session)) return;
+    for (let at = start, next = at; at < end; at = next) {
+      next = at + readU16(bytes, at + HEADER_BYTES - 3);
+      const update = this.#update.read(bytes, at + HEADER_BYTES, next, session.fourOctetAs);
+      this.#noteAnnouncements(session, update, 'accepted');
+      for (const nlriAt of this.#routesIn(bytes, update.unreach)) {
+        if (!this.#drops()) this.#noteRoute(session, 'withdraw', copyNlri(bytes, nlriAt), () => undefined);
+      }
+    }
+  }
+
+  #follows({ peer }: Session): boolean {
+    return this.#peer === undefined || peer === this.#peer;
+  }
+
+  /** Once the queue has been full, it takes nothing until it is empty, so that the loss is one stretch in one place. */
+  #drops(): boolean {
+    if (this.#dropped === 0 && this.#queue.length < MAX_QUEUED_EVENTS) return false;
+    this.#dropped++;
+    return true;
+  }
+
+  #note({ peer }: Session, kind: string, details: Noted['details']): void {
+    if (this.#queue.push({ at: this.#core.clock.now(), kind, peer, details }) === 1) this.#wake?.();
+  }
+
+  *#routesIn(bytes: Buffer, { family, start, end }: NlriSpan): Generator<number> {
+    for (let at = start; family === Family.evpn && at < end; at += evpnNlriBytes(bytes, at)) {
+      if (hasRouteKey(bytes, at) && this.#matcher.mayMatch(bytes, at)) yield at;
+    }
+  }
+
+  #noteSession(session: Session, kind: string, cause?: string): void {
+    const isFiltered = this.#matcher.concernsRoutes || this.#matcher.target.bits > 0;
+    if (!isFiltered && this.#follows(session) && !this.#drops()) this.#note(session, kind, () => ({ cause }));
+  }
+
+  #noteMemberships(session: Session, kind: string, bytes: Buffer, { family, start, end }: NlriSpan): void {
+    if (family !== Family.rtc || !session.speaksRtc || this.#matcher.concernsRoutes) return;
+    for (let at = start; at < end; at += rtcNlriBytes(bytes, at)) {
+      const route = decodeRtcRoute(bytes, at);
+      if (!route || intersectPrefixes([route], [this.#matcher.target]).length === 0 || this.#drops()) continue;
+      this.#note(session, kind, () => ({ target: formatTargetPrefix(route) }));
+    }
+  }
+
+  #noteAnnouncements(session: Session, update: UpdateReader, outcome: UpdateOutcome): void {
+    const { bytes } = update;
+    let path: (() => PathFacts) | undefined;
+    const fault = update.withdrawCause ?? 'it has looped or is too large';
+    const cause = (facts: PathFacts): string | undefined => {
+      if (outcome === 'refused') return `refused: ${refusalCause(session, facts.attributes.targets)}`;
+      return outcome === 'withdrawn' ? `treated as withdrawn: ${fault}` : undefined;
+    };
+    for (const at of this.#routesIn(bytes, update.reach)) {
+      if (this.#drops()) continue;
+      path ??= copyPath(update, this.#advertised ? undefined : session.peer, session.fourOctetAs ? 4 : 2);
+      this.#noteRoute(session, 'announce', copyNlri(bytes, at), path, cause);
+    }
+  }
+
+  #noteRoute(
+    session: Session,
+    kind: string,
+    nlri: Buffer,
+    path: () => PathFacts | undefined,
+    cause?: (path: PathFacts) => string | undefined,
+  ): void {
+    this.#note(session, kind, () => {
+      const facts = path();
+      const route = this.#matcher.describe(nlri, facts);
+      return route && { route, cause: facts && cause?.(facts) };
+    });
+  }
+}
+
+function copyNlri(bytes: Buffer, at: number): Buffer {
+  return Buffer.from(bytes.subarray(at, at + evpnNlriBytes(bytes, at)));
+}
+
+/** Copies the next hop and the attributes that passed their rules, to be decoded later. */
+function copyPath(update: UpdateReader, peer: number | undefined, asBytes: number): () => PathFacts {
+  const { bytes, types, typeCount } = update;
+  const nextHop = Buffer.from(bytes.subarray(update.nextHopStart - 1, update.nextHopEnd));
+  const valid = [...types.subarray(0, typeCount)].map((type) => bytes.subarray(update.start(type), update.end(type)));
+  const attributes = Buffer.concat(valid);
+  return () => pathFacts(nextHop, attributes, peer, asBytes);
+}

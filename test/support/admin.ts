@@ -1,0 +1,40 @@
+/** The asking commands and the admin API, aimed at one process of a test's reflector. */
+
+import type { Question, RequestInit, Response } from '../../services/lib/admin/informant.ts';
+import { AdminService } from '../../services/lib/api/gen/heliostat/v1/admin_pb.ts';
+import { dial } from '../../services/lib/api/grpc-client.ts';
+import { formatEndpoint } from '../../services/lib/net/endpoint.ts';
+import { type Heliostat, MAIN, runHeliostat } from './heliostat.ts';
+import { Program } from './program.ts';
+
+/** `words` is split at spaces. */
+export function command(part: Heliostat, words: string, env?: NodeJS.ProcessEnv) {
+  return runHeliostat([...words.split(' '), '--grpc', formatEndpoint(part.grpc)], env);
+}
+
+export async function commandJson(part: Heliostat, words: string) {
+  return JSON.parse((await command(part, `${words} --json`)).output);
+}
+
+export function startWatch(part: Heliostat, ...flags: string[]): Promise<Program> {
+  const program = new Program(process.execPath, [MAIN, 'watch', ...flags, '--grpc', formatEndpoint(part.grpc)]);
+  return program.launch().until(() => program.output.includes('watching'));
+}
+
+/** Every response of one call, which is much quicker than a command. */
+export async function call<Q extends Question>(part: Heliostat, question: Q, request: RequestInit<Q>) {
+  const client = dial(part.grpc);
+  const method = AdminService.method[question];
+  const responses: unknown[] = [];
+  try {
+    if (method.methodKind === 'unary') responses.push(await client.unary(method as never, request));
+    else for await (const response of client.serverStream(method as never, request)) responses.push(response);
+  } finally {
+    client.close();
+  }
+  return responses as Response<Q>[];
+}
+
+export async function listRoutes(part: Heliostat, request: RequestInit<'listRoutes'> = {}) {
+  return (await call(part, 'listRoutes', request)).flatMap(({ routes }) => routes);
+}
