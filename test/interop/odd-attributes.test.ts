@@ -10,7 +10,7 @@ const ODD_ATTRIBUTES = [
   'a00404 00000001',
   '4f0504 00000064',
   'c00708 00000000 0a000001',
-  'c02804 01 0007 00',
+  'c02803 01 0000',
 ];
 
 test('what one peer gets slightly wrong reaches FRR and GoBGP in a form that they take', async () => {

@@ -82,6 +82,8 @@ describe('RFC 7606', () => {
     ['PMSI_TUNNEL for ingress replication to half an address', 'c01607 0006 000001 0a00', 'withdraw'],
     ['PMSI_TUNNEL for ingress replication over IPv6', `c01615 0006 000001 ${'20'.repeat(16)}`, 'accept'],
     ['PREFIX_SID whose TLV overruns', 'c02804 01 0007 00', 'discard'],
+    ['PREFIX_SID with an empty label index', 'c02803 01 0000', 'discard'],
+    ['PREFIX_SID with an SRGB of no ranges', 'c02805 03 0002 0000', 'discard'],
     ['PREFIX_SID with a label index', 'c0280a 01 0007 00 0000 00000001', 'accept'],
     ['TUNNEL_ENCAPSULATION with a short and a long sub-TLV', 'c0170b 0008 0007 0901aa 800001bb', 'accept'],
     ['TUNNEL_ENCAPSULATION whose sub-TLV overruns', 'c01707 0008 0003 0905aa', 'withdraw'],

@@ -35,6 +35,7 @@ export const OPTIONAL_TRANSITIVE: number = Flag.optional | Flag.transitive;
 export const SegmentType = { set: 1, sequence: 2, confederationSequence: 3, confederationSet: 4 } as const;
 
 const INGRESS_REPLICATION = 6;
+const PrefixSidTlv = { labelIndex: 1, originatorSrgb: 3 } as const;
 
 /** `asBytes` is the width of an AS number on this session: 2 or 4. */
 type ValueCheck = (bytes: Uint8Array, start: number, end: number, asBytes: number) => boolean;
@@ -99,10 +100,15 @@ function isTunnelEncapsulation(bytes: Uint8Array, start: number, end: number): b
   return at === end && end > start;
 }
 
-/** RFC 8669 section 6. */
+/** RFC 8669 sections 3 and 6. */
 function isPrefixSid(bytes: Uint8Array, start: number, end: number): boolean {
   let at = start;
-  while (at + 3 <= end) at += 3 + readU16(bytes, at + 1);
+  while (at + 3 <= end) {
+    const length = readU16(bytes, at + 1);
+    if (bytes[at] === PrefixSidTlv.labelIndex && length !== 7) return false;
+    if (bytes[at] === PrefixSidTlv.originatorSrgb && (length < 8 || length % 6 !== 2)) return false;
+    at += 3 + length;
+  }
   return at === end && end > start;
 }
 
