@@ -65,6 +65,14 @@ test.concurrent('standalone needs nothing on the PATH, tells how to reach it, lo
   expect(await peer.ends()).toBe('administrativeShutdown');
 });
 
+test.concurrent('`npm start` passes its arguments on, and a signal to npm stops the reflector', async () => {
+  const ports = ['--listen', '--grpc', '--http'].flatMap((flag) => [flag, '127.0.0.1:0']);
+  const npm = new Program('npm', ['start', '--', '--asn', 64999, ...ports]).launch();
+  await npm.until(() => npm.output.includes('router bgp 64999'));
+  npm.signal('SIGTERM');
+  await npm.until(() => npm.output.includes('"msg":"stopped"'));
+});
+
 test.concurrent('on a terminal the log is text', async () => {
   const ports = ['listen', 'grpc', 'http'].map((flag) => `--${flag} 127.0.0.1:0`).join(' ');
   const command = `exec "${process.execPath}" "${MAIN}" standalone ${ports}`;
