@@ -13,6 +13,9 @@ import {
   macRoute,
   multicastRoute,
   prefixRoute,
+  reachAttribute,
+  unreachAttribute,
+  updateMessage,
 } from '../support/routes.ts';
 import type { SpeakerOptions } from '../support/speaker.ts';
 
@@ -142,6 +145,34 @@ describeOnBoth('reflection', {}, (reflector) => {
     await eventually(() =>
       expect(reflector.logged(new RegExp(`"${plain.identifier}".*withheld a route`))).toHaveLength(1),
     );
+  });
+
+  test.concurrent('a route that just fits is sent, but not to a peer for which AS4_PATH makes it grow', async () => {
+    const { own, peers } = await members({}, {}, { twoOctetAs: true });
+    const [origin, modern, old] = peers;
+    const padded = (bytes: number) =>
+      macRoute(1, {
+        ...own,
+        med: bytes,
+        asPath: [4_200_000_000],
+        attributes: [attribute(OPTIONAL_TRANSITIVE, 201, Buffer.alloc(bytes))],
+      });
+    origin.announce(padded(1000));
+    await Promise.all([modern.holds(padded(1000)), old.holds(padded(1000))]);
+    const most = 1000 + 4096 - Math.max(...modern.updateSizes);
+    origin.announce(padded(most));
+    await Promise.all([modern.holds(padded(most)), old.holds()]);
+    origin.announce(padded(most + 1));
+    await modern.holds();
+  });
+
+  test.concurrent('a route that is withdrawn and announced in one UPDATE stays', async () => {
+    const { own, peers } = await members({}, {});
+    const route = macRoute(1, own);
+    const reach = reachAttribute(route.nextHop, [route.nlri]);
+    peers[0].send(updateMessage(reach, unreachAttribute([route.nlri]), route.attributes));
+    peers[0].announce(macRoute(2, own));
+    await peers[1].holds(route, macRoute(2, own));
   });
 
   test.concurrent('a large table arrives in shared messages, and again on a refresh', async () => {

@@ -59,6 +59,7 @@ describeOnBoth('Route Target Constraint', {}, (reflector) => {
     const [origin, witness] = await Promise.all([reflector.connect(), reflector.connect()]);
     origin.announce(...routes);
     await witness.holdsAll(routes);
+    const dialledAt = performance.now();
     const peers = await Promise.all([
       reflector.connect(),
       reflector.connect({ joins: targets }),
@@ -70,6 +71,7 @@ describeOnBoth('Route Target Constraint', {}, (reflector) => {
       const end = peer.events.findIndex((event) => event.kind === 'endOfRib' && event.family === 'evpn');
       expect(peer.events.slice(0, end).filter(({ kind }) => kind === 'announce')).toHaveLength(64);
     }
+    expect(performance.now() - dialledAt, 'the wait for the last peer').toBeGreaterThan(4900);
   });
 
   test('each peer gets the default route alone, or the AS wildcard on any front-end once it has rejected that', async () => {
