@@ -100,7 +100,19 @@ describeOnBoth('the admin API', { groups }, (reflector) => {
     expect(output).toContain(`the path from ${fresh.identifier}, because it joined the target with RTC`);
     await finds(21, fresh.identifier, 'own', ['everything']);
     const unknown = await command(frontend(), 'explain 020000000099 --peer ap-2');
-    expect(unknown).toMatchObject({ exit: 4, output: expect.stringContaining('no peer announces that MAC') });
+    expect(unknown).toMatchObject({ exit: 4, output: expect.stringContaining('no peer announces one') });
+  });
+
+  test('explain asks for a VNI where a MAC is in very many', async () => {
+    const [gateway, ap] = [await reflector.connect(), await reflector.connect()];
+    const routes = Array.from({ length: 501 }, (_, vni) => macRoute(25, { rd: `1:${vni}`, labels: [vni] }));
+    gateway.announceAll(routes);
+    await ap.holdsAll(routes);
+    await expect(explain(25, ap.identifier)).rejects.toThrow('narrow it down with --vni');
+    const [{ findings }] = await call(worker(), 'explain', { mac: stationMac(25), peer: ap.identifier, vni: 7 });
+    expect(findings).toMatchObject([{ verdict: 'sent', paths: [{ rd: '1:7' }] }]);
+    await gateway.close();
+    await ap.holds();
   });
 
   test('explain tells the kinds of membership apart', async () => {

@@ -3,6 +3,7 @@
 import type { RequestInit } from '../../lib/admin/informant.ts';
 import { type Membership, type Peer, View } from '../../lib/api/gen/heliostat/v1/admin_pb.ts';
 import { parseTarget } from '../../lib/bgp/target.ts';
+import { naturally } from '../../lib/text/order.ts';
 import {
   eventLine,
   MEMBERSHIP_COLUMNS,
@@ -15,22 +16,12 @@ import {
   routeOrder,
   TARGET_COLUMNS,
 } from './layouts.ts';
-import {
-  counted,
-  naturally,
-  note,
-  print,
-  printJson,
-  printJsonList,
-  printTable,
-  Table,
-  toJson,
-  write,
-} from './output.ts';
+import { counted, note, print, printJson, printJsonList, printTable, Table, toJson, write } from './output.ts';
 import type { Action, Options, Reflector } from './run.ts';
 
 /** It walks every table once. */
 const EXPLAIN_PATIENCE_MS = 30_000;
+const MAX_SHOWN_FINDINGS = 8;
 
 async function* field<T, K extends keyof T>(responses: AsyncIterable<T>, key: K): AsyncGenerator<T[K]> {
   for await (const response of responses) yield response[key];
@@ -131,13 +122,17 @@ export const targets: Action = async (reflector, { json }, target = '') => {
   return true;
 };
 
-export const explain: Action = async (reflector, { json, peer }, mac) => {
-  const answer = await reflector.call('explain', { mac, peer }, EXPLAIN_PATIENCE_MS);
-  const paragraphs = answer.findings.flatMap(({ paths: [route], text }) => [
-    '',
-    `Route ${routeName(route)}, RD ${route.rd}, VNI ${route.vnis.join('/')}`,
-    ...text.map((sentence) => `  ${sentence}`),
-  ]);
+export const explain: Action = async (reflector, { json, peer, vni }, mac) => {
+  const answer = await reflector.call('explain', { mac, peer, vni }, EXPLAIN_PATIENCE_MS);
+  const paragraphs = answer.findings
+    .slice(0, MAX_SHOWN_FINDINGS)
+    .flatMap(({ paths: [route], text }) => [
+      '',
+      `Route ${routeName(route)}, RD ${route.rd}, VNI ${route.vnis.join('/')}`,
+      ...text.map((sentence) => `  ${sentence}`),
+    ]);
+  const more = answer.findings.length - MAX_SHOWN_FINDINGS;
+  if (more > 0) paragraphs.push('', `… and ${more} more. Narrow it down with --vni, or see all with --json.`);
   await (json ? printJson(answer) : print(answer.summary, ...paragraphs));
   return answer.advertised;
 };

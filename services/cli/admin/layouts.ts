@@ -2,7 +2,8 @@
 
 import { timestampDate } from '@bufbuild/protobuf/wkt';
 import type { Event, Membership, Part, Peer, Route, Session, Target } from '../../lib/api/gen/heliostat/v1/admin_pb.ts';
-import { type Columns, naturally, span } from './output.ts';
+import { naturally } from '../../lib/text/order.ts';
+import { type Columns, span } from './output.ts';
 
 const MAX_SHOWN_TARGETS = 3;
 

@@ -11,9 +11,6 @@ export type Columns<T> = Readonly<Record<string, (row: T) => Cell>>;
 /** A table of up to this many rows is sorted. A longer one flows, in the order of arrival. */
 const SORTED_ROWS = 50_000;
 
-/** Orders text with numbers in it, such as addresses and targets, as people do. */
-export const naturally: (a: string, b: string) => number = new Intl.Collator('en', { numeric: true }).compare;
-
 export function write(text: string): Promise<void> {
   return new Promise((resolve) => {
     // A reader such as `head` has left with all that it wanted.

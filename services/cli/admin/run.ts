@@ -2,6 +2,7 @@
 
 import type { DescMethodServerStreaming, DescMethodUnary } from '@bufbuild/protobuf';
 import { status } from '@grpc/grpc-js';
+import { addGaps } from '../../lib/admin/gaps.ts';
 import type { Question, RequestInit, Response } from '../../lib/admin/informant.ts';
 import { callFailure, withPatience } from '../../lib/admin/patience.ts';
 import { AdminService, type Gap } from '../../lib/api/gen/heliostat/v1/admin_pb.ts';
@@ -58,9 +59,7 @@ export class Reflector {
   }
 
   #noteGaps<T extends { gaps: Gap[] }>(response: T): T {
-    for (const gap of response.gaps) {
-      if (this.gaps.some(({ part, cause }) => part === gap.part && cause === gap.cause)) continue;
-      this.gaps.push(gap);
+    for (const gap of addGaps(this.gaps, response.gaps)) {
       note(`the answer is partial: ${gap.part && `${gap.part}: `}${gap.cause}`);
     }
     return response;

@@ -5,6 +5,7 @@ import { examples } from '../help.ts';
 
 type Actions = typeof import('../admin/actions.ts');
 
+const MAX_VNI = 2 ** 24 - 1;
 const EXIT_CODES = 'Exit codes: 0 success, 1 failure, 2 wrong usage, 3 a partial answer';
 
 function whole(most: number): (text: string) => number {
@@ -24,7 +25,7 @@ function filled(text: string): string {
 function withRouteFilter(command: Command): Command {
   return command
     .option('--target <rt>', 'a route target, or a prefix such as 65000:*', filled)
-    .option('--vni <number>', 'a VNI', whole(2 ** 24 - 1))
+    .option('--vni <number>', 'a VNI', whole(MAX_VNI))
     .option('--mac <mac>', 'a MAC address, in any spelling', filled)
     .option('--ip <address>', 'an IP address or a prefix', filled)
     .option('--rd <rd>', 'a route distinguisher', filled)
@@ -85,6 +86,7 @@ export function addAdminCommands(program: Command): void {
   asks(
     add('explain', 'say why a peer has or lacks the route to a MAC')
       .argument('<mac>', 'a MAC address, in any spelling')
+      .option('--vni <number>', "only its routes in this VNI, as for a gateway's MAC", whole(MAX_VNI))
       .requiredOption('--peer <peer>', peer, filled),
     'explain',
     { 'Why can ap-7 not reach this station?': 'heliostat explain 02:00:5e:10:00:01 --peer ap-7' },

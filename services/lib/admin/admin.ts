@@ -9,7 +9,9 @@ import { formatHex, formatIdentifier, parseIdentifier } from '../bgp/notation.ts
 import { parseTarget } from '../bgp/target.ts';
 import type { Part } from '../cluster/directory.ts';
 import { quoted } from '../config/problems.ts';
+import { naturally } from '../text/order.ts';
 import { explain } from './explanation.ts';
+import { addGaps } from './gaps.ts';
 import type { Answer, Question, Request, RequestInit, Response } from './informant.ts';
 import { Merge } from './merge.ts';
 import { parsed, Refusal } from './refusal.ts';
@@ -19,8 +21,8 @@ import { type LocalPart, Survey } from './survey.ts';
 
 const SIGN_OF_LIFE_MS = 1000;
 const MAX_PREDICT_SECONDS = 3600;
-/** A MAC that every AP has, such as an anycast gateway's, is not explained in one message. */
-const MAX_EXPLAINED_PATHS = 2000;
+/** A gateway's MAC is in every VNI, which is too much for one message. */
+const MAX_EXPLAINED_PATHS = 500;
 
 export class Admin {
   readonly survey: Survey;
@@ -32,8 +34,7 @@ export class Admin {
   async getStatus(): Promise<Answer<'getStatus'>> {
     const gaps: Gap[] = [];
     const parts = (await this.#gather(gaps, 'getStatus', {})).flatMap((answer) => answer.parts);
-    const order = new Intl.Collator('en', { numeric: true }).compare;
-    return { gaps, parts: parts.sort((a, b) => order(a.role, b.role) || order(a.name, b.name)) };
+    return { gaps, parts: parts.sort((a, b) => naturally(a.role, b.role) || naturally(a.name, b.name)) };
   }
 
   /** A peer's sessions and its last reset may be on different front-ends, so all have to answer first. */
@@ -72,14 +73,20 @@ export class Admin {
   }
 
   async explain(request: Request<'explain'>): Promise<Answer<'explain'>> {
+    const { vni } = request;
     const mac = formatHex(readMac(request.mac));
     const peer = await this.#identify(required(request.peer));
     const gaps: Gap[] = [];
     const routes = async (view: View, role: Part['role'], to = ''): Promise<Route[]> => {
-      const question = { filter: { mac }, view, peer: to, includeWithheld: true };
-      const found = (await this.#gather(gaps, 'listRoutes', question, role)).flatMap((answer) => answer.routes);
-      if (found.length <= MAX_EXPLAINED_PATHS) return found;
-      throw new Refusal(status.RESOURCE_EXHAUSTED, `${mac} has ${found.length} paths; list them with routes --mac`);
+      const found: Route[] = [];
+      const question = { filter: { mac, vni }, view, peer: to, includeWithheld: true };
+      for await (const answer of this.survey.ask('listRoutes', question, role)) {
+        addGaps(gaps, answer.gaps);
+        if (found.push(...answer.routes) <= MAX_EXPLAINED_PATHS) continue;
+        const advice = vni === undefined ? 'narrow it down with --vni' : 'list them with "heliostat routes"';
+        throw new Refusal(status.INVALID_ARGUMENT, `${mac} has over ${MAX_EXPLAINED_PATHS} paths; ${advice}`);
+      }
+      return found;
     };
     const [peers, table, received, advertised] = await Promise.all([
       this.#peers(peer, gaps),
@@ -88,7 +95,8 @@ export class Admin {
       routes(View.ADVERTISED, 'frontend', peer),
     ]);
     const known = peers.reduce<Peer | undefined>((all, one) => joinPeers(one, all), undefined);
-    const facts = { mac, identifier: peer, peer: known, table, received, advertised, isPartial: gaps.length > 0 };
+    const subject = vni === undefined ? mac : `${mac} in VNI ${vni}`;
+    const facts = { subject, identifier: peer, peer: known, table, received, advertised, isPartial: gaps.length > 0 };
     return { ...explain(facts), gaps };
   }
 
@@ -185,9 +193,7 @@ export class Admin {
     const answers: Response<Q>[] = [];
     for await (const answer of withoutBlanks(this.survey.ask(question, request, role))) {
       answers.push(answer);
-      for (const gap of answer.gaps) {
-        if (!gaps.some(({ part, cause }) => part === gap.part && cause === gap.cause)) gaps.push(gap);
-      }
+      addGaps(gaps, answer.gaps);
     }
     return answers;
   }

@@ -4,10 +4,12 @@ import type { MessageInitShape } from '@bufbuild/protobuf';
 import { type Timestamp, timestampDate } from '@bufbuild/protobuf/wkt';
 import type { FindingSchema, Peer, Route, Session } from '../api/gen/heliostat/v1/admin_pb.ts';
 import { anyCovers, NO_TARGET, parseTarget, parseTargetPrefix } from '../bgp/target.ts';
+import { naturally } from '../text/order.ts';
 import type { Answer } from './informant.ts';
 
 export interface Facts {
-  readonly mac: string;
+  /** The MAC, with the VNI if one was asked for. */
+  readonly subject: string;
   readonly identifier: string;
   readonly peer: Peer | undefined;
   /** The MAC's routes in each view. `advertised` is the peer's, with the withheld ones. */
@@ -49,21 +51,21 @@ const REFUSED: Readonly<Record<string, string>> = {
 };
 
 export function explain(facts: Facts): Pick<Answer<'explain'>, 'advertised' | 'summary' | 'findings'> {
-  const { mac, identifier, peer, table, received, advertised } = facts;
+  const { subject, identifier, peer, table, received, advertised } = facts;
   const hostName = peer?.sessions[0]?.hostName;
   const who = hostName ? `${identifier} (${hostName})` : identifier;
-  const keys = [...new Set([...table, ...received, ...advertised].map(keyOf))].sort();
+  const keys = [...new Set([...table, ...received, ...advertised].map(keyOf))].sort(naturally);
   const findings = keys.map((key) => find(facts, key));
   const sent = findings.filter(({ verdict }) => verdict === 'sent' || verdict === 'queued').length;
   const summary = [];
   if (keys.length === 0) {
-    summary.push(`${who} has no route for ${mac}, because no peer announces that MAC.`);
+    summary.push(`${who} has no route for ${subject}, because no peer announces one.`);
     summary.push('Check that its AP is connected, has learnt the MAC, and advertises its VNI.');
     if (!peer?.sessions.length) summary.push(...notConnected(facts).text);
   } else if (keys.length === 1) {
-    summary.push(`${who} ${sent > 0 ? 'is' : 'is not'} sent the route for ${mac}.`);
+    summary.push(`${who} ${sent > 0 ? 'is' : 'is not'} sent the route for ${subject}.`);
   } else {
-    summary.push(`${who} is sent ${sent} of the ${keys.length} routes for ${mac}.`);
+    summary.push(`${who} is sent ${sent} of the ${keys.length} routes for ${subject}.`);
   }
   if (facts.isPartial) summary.push('Not every part answered, so this may be wrong.');
   return { advertised: sent > 0, summary: summary.join(' '), findings };
