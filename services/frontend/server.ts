@@ -1,6 +1,7 @@
 import type { Registry } from 'prom-client';
 import type { Settings } from '../lib/config/settings.ts';
 import type { Endpoint } from '../lib/net/endpoint.ts';
+import { BmpExport } from './bmp/export.ts';
 import type { FrontendEnvironment } from './core.ts';
 import { Frontend } from './frontend.ts';
 import { Listener } from './listener.ts';
@@ -12,6 +13,7 @@ export class FrontendServer {
   /** The port opens only once the front-end can reflect. */
   readonly listening: Promise<Endpoint>;
   readonly #listener: Listener;
+  readonly #bmp: BmpExport;
   #isListening = false;
 
   constructor(environment: FrontendEnvironment, registry: Registry) {
@@ -19,6 +21,8 @@ export class FrontendServer {
     this.frontend = frontend;
     this.#listener = new Listener((connection) => frontend.accept(connection), environment.log);
     registerFrontendMetrics(registry, frontend);
+    this.#bmp = new BmpExport(frontend.core, registry);
+    void this.#bmp.sendTo(environment.settings.bmp);
     this.listening = frontend.canReflect.then(async () => {
       const bound = await this.#listener.listen(frontend.core.settings);
       this.#isListening = true;
@@ -33,11 +37,13 @@ export class FrontendServer {
   reload(settings: Settings): void {
     this.frontend.reload(settings);
     this.#listener.setKeys(settings.tcpMd5);
+    void this.#bmp.sendTo(settings.bmp);
   }
 
   /** With the port closed, a load balancer that does not watch readiness tries the next front-end at once. */
-  stop(sessionsPerSecond?: number): Promise<void> {
+  async stop(sessionsPerSecond?: number): Promise<void> {
     this.#listener.close();
-    return this.frontend.stop(sessionsPerSecond);
+    await this.frontend.stop(sessionsPerSecond);
+    await this.#bmp.sendTo([]);
   }
 }

@@ -3,7 +3,7 @@ import { SessionFault } from '../../lib/bgp/notification.ts';
 import type { Welcome } from '../../lib/bgp/session-machine.ts';
 import { FormatError } from '../../lib/bytes/byte-reader.ts';
 import { NO_BYTES } from '../../lib/bytes/bytes.ts';
-import { type AddressPrefix, isLoopback, parseAddress, prefixContains, unmapped } from '../../lib/net/address.ts';
+import { isAllowedSource, parseAddress, prefixContains, unmapped } from '../../lib/net/address.ts';
 import { parseProxyHeader } from '../../lib/net/proxy-protocol.ts';
 import type { Connection } from '../connection.ts';
 import type { Core } from '../core.ts';
@@ -12,10 +12,6 @@ import type { Group } from './groups.ts';
 
 export function remoteAddress({ remote }: Session): Buffer {
   return unmapped(parseAddress(remote.host) ?? NO_BYTES);
-}
-
-function isListed(prefixes: readonly AddressPrefix[], address: Buffer): boolean {
-  return prefixes.some((prefix) => prefixContains(prefix, address));
 }
 
 /** Decides who gets in, and what we offer them. A refusal is a Cease (RFC 4486), sent as early as we can tell. */
@@ -38,7 +34,7 @@ export class Gate {
     const session = new Session(++this.#lastId, connection, this.#core);
     this.connections.add(session);
     this.pending.add(session);
-    const isProxied = isListed(trustedProxies, remoteAddress(session));
+    const isProxied = trustedProxies.some((prefix) => prefixContains(prefix, remoteAddress(session)));
     if (isProxied) session.preamble = this.#proxyHeaderReader(session);
     else this.#checkSource(session);
     if (this.closedCause) session.machine.stop(new SessionFault('connectionRejected', this.closedCause));
@@ -96,9 +92,7 @@ export class Gate {
   }
 
   #isAllowed(session: Session): boolean {
-    const { allow } = this.#core.settings;
-    const address = remoteAddress(session);
-    return allow.length === 0 ? address.length > 0 && isLoopback(address) : isListed(allow, address);
+    return isAllowedSource(this.#core.settings.allow, remoteAddress(session));
   }
 
   #checkSource(session: Session): void {

@@ -1,0 +1,174 @@
+import { evpnNlriBytes } from '../../lib/bgp/evpn.ts';
+import { MARKER_BYTES, MAX_EXTENDED_MESSAGE_BYTES } from '../../lib/bgp/message.ts';
+import { encodeOpen } from '../../lib/bgp/open.ts';
+import type { SessionEnd } from '../../lib/bgp/session-machine.ts';
+import type { UpdateReader } from '../../lib/bgp/update-reader.ts';
+import { UpdateWriter } from '../../lib/bgp/update-writer.ts';
+import { encodePeer, type Statistic } from '../../lib/bmp/bmp-writer.ts';
+import { OWN_DESCRIPTION, PeerFlag } from '../../lib/bmp/messages.ts';
+import { ByteWriter } from '../../lib/bytes/byte-writer.ts';
+import { readU16 } from '../../lib/bytes/bytes.ts';
+import type { Endpoint } from '../../lib/net/endpoint.ts';
+import type { Cancel } from '../../lib/runtime/clock.ts';
+import type { Walk } from '../../lib/runtime/tasks.ts';
+import { VERSION } from '../../lib/runtime/version.ts';
+import type { Core } from '../core.ts';
+import type { Session } from '../session.ts';
+import type { SessionObserver, UpdateOutcome } from '../session-observer.ts';
+import { Collector, type CollectorEvents } from './collector.ts';
+import { AFTER_POLICY, AS_SENT, BEFORE_POLICY, dumpSession } from './table-dump.ts';
+
+const STATISTICS_MS = 60_000;
+/** RFC 7854 section 4.8. */
+const REFUSED_BY_POLICY = 0;
+const ROUTES_IN_ADJ_RIB_IN = 7;
+
+interface Monitored {
+  readonly header: Buffer;
+  refusedRoutes: number;
+}
+
+/** What one collector is told. A session is reported live from its Peer Up on, while the dump of its table follows. */
+export class Feed implements SessionObserver, CollectorEvents {
+  readonly collector: Collector;
+  readonly #core: Core;
+  readonly #monitored = new Map<Session, Monitored>();
+  /** Collectors know a peer by its address. Behind a load balancer, the first session from one keeps it to itself. */
+  readonly #firstByAddress = new Map<string, Session>();
+  readonly #stopStatistics: Cancel;
+  #connections = 0;
+
+  constructor(core: Core, endpoint: Endpoint) {
+    this.#core = core;
+    this.collector = new Collector(endpoint, this, core.log);
+    this.#stopStatistics = core.clock.every(STATISTICS_MS, () => this.#start(this.#reportStatistics()));
+  }
+
+  close(): Promise<void> {
+    this.#stopStatistics();
+    return this.collector.close();
+  }
+
+  connected(): void {
+    this.collector.writer().initiation(this.#core.directory.self.name, `${OWN_DESCRIPTION} ${VERSION}`);
+    this.#start(this.#dump([...this.#core.sessions.values()]));
+  }
+
+  disconnected(): void {
+    this.#connections++;
+    this.#monitored.clear();
+    this.#firstByAddress.clear();
+  }
+
+  drained(): void {
+    this.#core.tasks.wake();
+  }
+
+  up(session: Session): void {
+    const { remote, local, ourOpen, openMessage, startedAt } = session;
+    if (!this.collector.isConnected || !ourOpen) return;
+    const instance = this.#firstByAddress.has(remote.host) ? session.id : 0;
+    if (instance === 0) this.#firstByAddress.set(remote.host, session);
+    const header = encodePeer({ address: remote.host, asn: ourOpen.asn, identifier: session.peer, instance });
+    this.#monitored.set(session, { header, refusedRoutes: 0 });
+    this.collector.writer().peerUp(header, startedAt, local, remote.port, encodeOpen(ourOpen), openMessage);
+  }
+
+  down(session: Session, end: SessionEnd): void {
+    const monitored = this.#monitored.get(session);
+    if (!monitored) return;
+    this.#monitored.delete(session);
+    if (this.#firstByAddress.get(session.remote.host) === session) this.#firstByAddress.delete(session.remote.host);
+    this.collector.writer().peerDown(monitored.header, this.#core.clock.now(), end);
+  }
+
+  received(session: Session, bytes: Buffer, start: number, end: number): void {
+    const monitored = session.group.settings.bmpMirror ? this.#monitored.get(session) : undefined;
+    if (!monitored) return;
+    this.collector
+      .writer()
+      .routeMirroring(monitored.header, asFlag(session), this.#core.clock.now(), bytes, start, end);
+  }
+
+  updated(session: Session, update: UpdateReader, start: number, end: number, outcome: UpdateOutcome): void {
+    const monitored = this.#monitored.get(session);
+    if (!monitored) return;
+    const time = this.#core.uplinks.receivedAt;
+    const report = (view: number, bytes: Buffer, from: number, to: number): void =>
+      this.collector.writer().routeMonitoring(monitored.header, view | asFlag(session), time, bytes, from, to);
+    if (outcome === 'refused') monitored.refusedRoutes += countRoutes(update);
+    for (const view of [BEFORE_POLICY, AFTER_POLICY]) {
+      if (outcome === 'accepted' || (outcome === 'refused' && view === BEFORE_POLICY)) {
+        report(view, update.bytes, start, end);
+      } else {
+        for (const withdrawal of asWithdrawals(update)) report(view, withdrawal, 0, withdrawal.length);
+      }
+    }
+  }
+
+  sent(session: Session, bytes: Buffer, start: number, end: number): void {
+    const monitored = session.group.settings.bmpAdjRibOut ? this.#monitored.get(session) : undefined;
+    if (!monitored) return;
+    const now = this.#core.clock.now();
+    for (let at = start; at < end; ) {
+      const next = at + readU16(bytes, at + MARKER_BYTES);
+      this.collector.writer().routeMonitoring(monitored.header, AS_SENT | asFlag(session), now, bytes, at, next);
+      at = next;
+    }
+  }
+
+  #start(walk: Walk): void {
+    const connection = this.#connections;
+    this.#core.tasks.start(walk, {
+      blocked: () => this.collector.isBusy,
+      obsolete: () => connection !== this.#connections,
+    });
+  }
+
+  *#dump(sessions: readonly Session[]): Walk {
+    for (const session of sessions) {
+      if (!this.#core.sessions.has(session.id)) continue;
+      this.up(session);
+      yield* dumpSession(this.#core, session, ({ bytes, length }, views) => {
+        const monitored = this.#monitored.get(session);
+        if (monitored)
+          for (const view of views)
+            this.collector.writer().routeMonitoring(monitored.header, view, 0, bytes, 0, length);
+      });
+      if (this.#core.tasks.spend(10)) yield;
+    }
+    yield* this.#reportStatistics();
+  }
+
+  *#reportStatistics(): Walk {
+    for (const [{ pathCount, membershipCount }, { header, refusedRoutes }] of this.#monitored) {
+      const statistics: Statistic[] = [
+        [REFUSED_BY_POLICY, 'counter', refusedRoutes],
+        [ROUTES_IN_ADJ_RIB_IN, 'gauge', pathCount + membershipCount],
+      ];
+      this.collector.writer().statistics(header, this.#core.clock.now(), statistics);
+      if (this.#core.tasks.spend()) yield;
+    }
+  }
+}
+
+function countRoutes({ bytes, reach }: UpdateReader): number {
+  let count = 0;
+  for (let at = reach.start; at < reach.end; at += evpnNlriBytes(bytes, at)) count++;
+  return count;
+}
+
+function asFlag({ fourOctetAs }: Session): number {
+  return fourOctetAs ? 0 : PeerFlag.twoOctetAs;
+}
+
+/** An UPDATE whose routes we did not take comes to withdrawing them, along with those that it withdrew itself. */
+function asWithdrawals({ bytes, reach, unreach }: UpdateReader): Buffer[] {
+  return [unreach, reach]
+    .filter(({ family, start, end }) => family !== 0 && end > start)
+    .map(({ family, start, end }) => {
+      const writer = new UpdateWriter(new ByteWriter());
+      writer.maxMessageBytes = MAX_EXTENDED_MESSAGE_BYTES;
+      return writer.withdraw(family).add(bytes, start, end).finish().out.take();
+    });
+}

@@ -1,0 +1,75 @@
+import { AttributeCursor, AttributeType, LOCAL_ROUTE_ATTRIBUTES, writeAttribute } from '../../lib/bgp/attributes.ts';
+import { Family, MAX_EXTENDED_MESSAGE_BYTES } from '../../lib/bgp/message.ts';
+import { encodeRtcRoute } from '../../lib/bgp/rtc.ts';
+import { encodePath, UpdateWriter } from '../../lib/bgp/update-writer.ts';
+import { PeerFlag } from '../../lib/bmp/messages.ts';
+import { ByteWriter } from '../../lib/bytes/byte-writer.ts';
+import { readI32 } from '../../lib/bytes/bytes.ts';
+import { GLANCE, type Walk } from '../../lib/runtime/tasks.ts';
+import { NONE } from '../../lib/tables/rows.ts';
+import type { Core } from '../core.ts';
+import type { Session } from '../session.ts';
+
+export const BEFORE_POLICY = 0;
+export const AFTER_POLICY: number = PeerFlag.postPolicy;
+export const AS_SENT: number = PeerFlag.adjRibOut | PeerFlag.postPolicy;
+
+/** Takes one UPDATE, and the views that it belongs to. */
+type Emit = (update: ByteWriter, views: readonly number[]) => void;
+
+/** Takes off a stored path what reflection has added to it. */
+function asReceived(path: Buffer, peer: number): Buffer {
+  const out = new ByteWriter(path.length).append(path, 0, 1 + path[0]);
+  for (const cursor = new AttributeCursor().open(path, 1 + path[0]); cursor.next(); ) {
+    const { type, flags, valueStart, end } = cursor;
+    if (type === AttributeType.clusterList) {
+      if (end - valueStart > 4) writeAttribute(out, flags, type, path.subarray(valueStart + 4, end));
+    } else if (type !== AttributeType.originatorId || readI32(path, valueStart) !== peer) {
+      out.append(path, cursor.start, end);
+    }
+  }
+  return out.take();
+}
+
+/** Rebuilds a session's tables as UPDATEs. Changes may overtake it, since each route is read when its turn comes. */
+export function* dumpSession(core: Core, session: Session, emit: Emit): Walk {
+  const { adjRibIn, tables, tasks, memberships, egress } = core;
+  const writer = new UpdateWriter(new ByteWriter());
+  writer.maxMessageBytes = MAX_EXTENDED_MESSAGE_BYTES;
+  const send = (views: readonly number[]): void => {
+    emit(writer.finish().out, views);
+    writer.out.clear();
+  };
+  const received = [BEFORE_POLICY, AFTER_POLICY];
+
+  if (session.trie !== NONE) {
+    // The attributes of RTC routes decide nothing here, so we have not kept them.
+    const path = encodePath(new ByteWriter(4).u32(session.peer).take(), LOCAL_ROUTE_ATTRIBUTES);
+    memberships.tries.forEachRoute(session.trie, (route, restored) => {
+      if (restored) return;
+      writer.announce(Family.rtc, path).add(encodeRtcRoute(route));
+      send(received);
+      tasks.spend();
+    });
+  }
+  for (const path of adjRibIn.pathsOf(session)) {
+    writer.announce(Family.evpn, asReceived(tables.attributeSets.path(adjRibIn.attributes(path)), session.peer));
+    writer.add(tables.routes.store.view(adjRibIn.nlri(path)));
+    send(adjRibIn.ranges(path) === 0 ? [BEFORE_POLICY] : received);
+    if (tasks.spend(4)) yield;
+  }
+  const receiver = session.group.settings.bmpAdjRibOut ? session.receiver : undefined;
+  for (let route = 1; receiver && !receiver.isClosed && route < tables.routes.rows.limit; route++) {
+    const offer = egress.views.of(receiver, route);
+    if (offer !== NONE) {
+      writer.announce(Family.evpn, tables.attributeSets.path(egress.offers.attributes(offer)));
+      writer.add(tables.routes.store.view(egress.offers.nlri(offer)));
+      send([AS_SENT]);
+    }
+    if (tasks.spend(offer === NONE ? 4 * GLANCE : 2)) yield;
+  }
+  for (const family of [...(session.speaksRtc ? [Family.rtc] : []), ...(session.speaksEvpn ? [Family.evpn] : [])]) {
+    writer.endOfRib(family);
+    send(receiver ? [...received, AS_SENT] : received);
+  }
+}
