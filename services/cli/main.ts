@@ -13,7 +13,9 @@ import { addAdminCommands } from './commands/admin.ts';
 import { addClusterCommand } from './commands/cluster.ts';
 import { addConfigCommand } from './commands/config.ts';
 import { addFrontendCommand } from './commands/frontend.ts';
+import { addHistoryCommand } from './commands/history.ts';
 import { addLoadCommand } from './commands/load.ts';
+import { addMonitorCommand } from './commands/monitor.ts';
 import { addStandaloneCommand } from './commands/standalone.ts';
 import { addWorkerCommand } from './commands/worker.ts';
 import { examples } from './help.ts';
@@ -44,6 +46,8 @@ addClusterCommand(program);
 addFrontendCommand(program);
 addWorkerCommand(program);
 addAdminCommands(program);
+addMonitorCommand(program);
+addHistoryCommand(program);
 addConfigCommand(program);
 addLoadCommand(program);
 

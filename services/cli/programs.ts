@@ -16,3 +16,9 @@ export const standalone: Program = {
   role: 'standalone',
   start: async (context) => (await import('./standalone.ts')).startStandalone(context),
 };
+
+export const monitor: Program = {
+  role: 'monitor',
+  httpOf: (settings) => settings.monitor.http,
+  start: async (context) => (await import('../monitor/service.ts')).startMonitor(context),
+};

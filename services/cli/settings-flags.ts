@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 
-function repeated(value: string, earlier: string[] = []): string[] {
+export function repeated(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
 

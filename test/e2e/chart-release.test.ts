@@ -154,3 +154,22 @@ test("the compose file's cluster reflects through its HAProxy, which passes the 
   const { ap } = await reflects(vip, vip);
   await eventually(() => parts.some(({ output }) => output.includes(ap.source)));
 });
+
+test('the optional monitor hears the front-ends, wants its token, and keeps its history on the volume', async () => {
+  const values = { ...small, allow: [APS], monitor: { enabled: true, allow: ['127.0.0.0/8'] } };
+  const release = await new LocalRelease(await render(values), image).install();
+  const [monitor] = release.podsOf('monitor');
+  await reflects(release.service(), release.service());
+  const stations = async (token: string) => {
+    const { host, port } = monitor.endpoint('http');
+    const response = await fetch(`http://${host}:${port}/api/v1/search?q=1`, {
+      headers: { authorization: `Bearer ${token}` },
+    });
+    return (await response.json()).stations?.length;
+  };
+  await eventually(async () => (await stations(monitor.env.HELIOSTAT_MONITOR_TOKEN)) === 1);
+  expect(await stations('wrong')).toBeUndefined();
+  const volume = monitor.container.volumeMounts.find(({ name }) => name === 'history');
+  expect(monitor.env.HELIOSTAT_MONITOR_DATABASE).toContain(`${volume.mountPath}/`);
+  expect(existsSync(monitor.env.HELIOSTAT_MONITOR_DATABASE)).toBe(true);
+});

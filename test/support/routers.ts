@@ -21,8 +21,10 @@ export interface RouterOptions {
 }
 
 /** A bgpd without zebra. `neighbor` and `evpn` are further lines for those parts of its configuration. */
-export async function startFrr(options: RouterOptions & { neighbor?: string[]; evpn?: string[] }) {
-  const { identifier, reflector, source, neighbor = [], evpn = [] } = options;
+export async function startFrr(
+  options: RouterOptions & { neighbor?: string[]; evpn?: string[]; listenPort?: number; modules?: string[] },
+) {
+  const { identifier, reflector, source, neighbor = [], evpn = [], listenPort = 0, modules = [] } = options;
   const folder = temporaryFolder();
   const peering = ['remote-as 65000', `port ${reflector.port}`, `update-source ${source}`, 'timers connect 1'];
   const config = [
@@ -38,7 +40,9 @@ export async function startFrr(options: RouterOptions & { neighbor?: string[]; e
   ];
   writeFileSync(join(folder, 'bgpd.conf'), config.join('\n'));
   const files = ['--config_file', join(folder, 'bgpd.conf'), '--pid_file', join(folder, 'pid'), '--vty_socket', folder];
-  const program = new Program('bgpd', ['--no_zebra', '--skip_runas', '--bgp_port', 0, '--vty_port', 0, ...files]);
+  const ports = ['--bgp_port', listenPort, ...(listenPort ? ['--listenon', '127.0.0.1'] : []), '--vty_port', 0];
+  const loading = modules.flatMap((module) => ['-M', module]);
+  const program = new Program('bgpd', ['--no_zebra', '--skip_runas', ...ports, ...loading, ...files]);
   const vtysh = (...commands: string[]) =>
     run('vtysh', ['--vty_socket', folder, '--config_dir', folder, '-d', 'bgpd', ...commands.flatMap((c) => ['-c', c])]);
   const show = async (what: string) => JSON.parse(await vtysh(`show ${what} json`));

@@ -29,6 +29,19 @@ const CROSS_CHECKS: readonly CrossCheck[] = [
     },
   },
   {
+    reads: ['monitor'],
+    check({ monitor: { bmp, allow, http, token } }, report) {
+      if (!isLoopbackHost(bmp.host) && allow.length === 0) {
+        const fix = 'name the routers that may send BMP with monitor.allow (such as --allow 10.0.0.0/8)';
+        report(['monitor', 'bmp'], `${formatEndpoint(bmp)} is beyond loopback; ${fix}`);
+      }
+      if (!isLoopbackHost(http.host) && !token) {
+        const fix = 'set monitor.token, monitor.tokenFile or HELIOSTAT_MONITOR_TOKEN';
+        report(['monitor', 'http'], `${formatEndpoint(http)} is beyond loopback and needs a token; ${fix}`);
+      }
+    },
+  },
+  {
     reads: ['listen', 'grpc', 'http'],
     check({ listen, grpc, http }, report) {
       const [bgpAt, grpcAt, httpAt] = [listen, grpc.listen, http].map(formatEndpoint);

@@ -137,6 +137,20 @@ export const settingsKeys = section({
   ).prefault({}),
   http: value(kinds.listenEndpoint).prefault('127.0.0.1:9179'),
   bmp: list(value(kinds.remoteEndpoint)).default([]),
+  monitor: section({
+    bmp: value(kinds.listenEndpoint).prefault('127.0.0.1:1790'),
+    allow: prefixes.default([]),
+    http: value(kinds.listenEndpoint).prefault('127.0.0.1:8179'),
+    ...secret('token', kinds.bearerToken),
+    database: value(kinds.filePath).default('heliostat-monitor.db'),
+    retentionDays: value(kinds.days).default(30),
+    retentionMegabytes: value(kinds.whole(1)).default(4000),
+    toleranceSeconds: value(kinds.seconds(0)).default(1),
+    overlapSeconds: value(kinds.seconds(0.001)).default(10),
+    // A station that roams every 25 s on average does this about once in 300,000,000,000 roams.
+    flapMoves: value(kinds.whole(2, 1000)).default(16),
+    flapWindowSeconds: value(kinds.seconds(0.001)).default(30),
+  }).prefault({}),
   log: section({
     level: value(kinds.oneOf('debug', 'info', 'warn', 'error')).default('info'),
     format: value(kinds.oneOf('auto', 'json', 'text')).default('auto'),

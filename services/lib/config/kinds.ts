@@ -57,6 +57,11 @@ export function seconds(least: number): Kind<number> {
   };
 }
 
+export const days: Kind<number> = {
+  expected: 'a number of days above 0, such as 30 or 0.5',
+  parse: (text) => within(parseDecimal(text), Number.MIN_VALUE, MAX_U32),
+};
+
 export function wholeSeconds(least: number, most: number): Kind<number> {
   return {
     expected: `a whole number of seconds from ${least} to ${most}`,

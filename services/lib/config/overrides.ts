@@ -11,7 +11,7 @@ export interface Override {
   readonly value: string;
 }
 
-/** By name without the dashes. All but `config` are named after the top-level key that they set. */
+/** By name without the dashes. All but `config` are named after the key that they set: `asn`, `monitor.bmp`. */
 export type Flags = Readonly<Record<string, string | readonly string[] | undefined>>;
 
 export const FILE_VARIABLE = 'HELIOSTAT_CONFIG';
@@ -56,7 +56,9 @@ export function unknownVariableWarnings(environment: NodeJS.ProcessEnv): string[
 
 export function flagOverrides({ config: _, ...flags }: Flags): Override[] {
   return Object.entries(flags).flatMap(([key, value]) =>
-    value === undefined ? [] : [{ place: `--${key}`, path: [key], value: [value].flat().join(',') }],
+    value === undefined
+      ? []
+      : [{ place: `--${key.split('.').at(-1)}`, path: key.split('.'), value: [value].flat().join(',') }],
   );
 }
 

@@ -16,6 +16,7 @@ export const RESTART_KEYS: readonly (keyof Settings)[] = [
   'routerId',
   'clusterId',
   'listen',
+  'monitor',
   'nats',
   'redis',
   'grpc',

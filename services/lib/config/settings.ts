@@ -82,6 +82,27 @@ export interface RedisSettings {
   readonly tls?: TlsSettings;
 }
 
+/** For `heliostat monitor` alone, so that it can share a file with the reflector. */
+export interface MonitorSettings {
+  /** Where routers send BMP. */
+  readonly bmp: Endpoint;
+  /** The sources that may. Empty means loopback only. */
+  readonly allow: readonly AddressPrefix[];
+  /** The page, its API, the metrics and the probes. */
+  readonly http: Endpoint;
+  readonly token?: string;
+  readonly database: string;
+  readonly retentionDays: number;
+  readonly retentionMegabytes: number;
+  /** Messages about a station with gaps no longer than this are one event, unless a question says otherwise. */
+  readonly toleranceSeconds: number;
+  /** How long two VTEPs may hold one station before that is a finding and not a roam. */
+  readonly overlapSeconds: number;
+  /** This many moves within `flapWindowSeconds` are a flap. */
+  readonly flapMoves: number;
+  readonly flapWindowSeconds: number;
+}
+
 export interface Settings {
   readonly asn: number;
   /** Unsigned, like `clusterId`. Every front-end of a cluster has the same. */
@@ -133,5 +154,6 @@ export interface Settings {
   readonly grpc: GrpcSettings;
   readonly http: Endpoint;
   readonly bmp: readonly Endpoint[];
+  readonly monitor: MonitorSettings;
   readonly log: { readonly level: 'debug' | 'info' | 'warn' | 'error'; readonly format: 'auto' | 'json' | 'text' };
 }

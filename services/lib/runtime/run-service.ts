@@ -2,7 +2,7 @@
 
 import type { Reload, SettingsFeed } from '../config/feed.ts';
 import type { Settings } from '../config/settings.ts';
-import { formatEndpoint } from '../net/endpoint.ts';
+import { type Endpoint, formatEndpoint } from '../net/endpoint.ts';
 import { listenFailure } from '../net/listen-failure.ts';
 import { serveHttp } from '../telemetry/http-server.ts';
 import { ProcessLog } from '../telemetry/process-log.ts';
@@ -20,6 +20,8 @@ export interface Program {
   /** `frontend`, `worker`, `standalone`: its name in the log unless the settings give one. */
   readonly role: string;
   start(context: ServiceContext): Promise<Service>;
+  /** Where it serves HTTP, if not at `http`. */
+  httpOf?(settings: Settings): Endpoint;
   onListening?(addresses: Addresses, settings: Settings): void;
   readonly reportFailure?: FailureReporter;
   /** Stops it as SIGTERM does. */
@@ -57,8 +59,9 @@ async function serve(program: Program, feed: SettingsFeed, logs: ProcessLog): Pr
   for (const warning of feed.warnings) logs.log.warn(warning);
 
   // First, so that a probe can tell a process that is waiting for the others from one that is dead.
-  const http = await serveHttp(settings.http, {
+  const http = await serveHttp(program.httpOf?.(settings) ?? settings.http, {
     registry,
+    answer: (request) => service?.answer?.(request),
     unreadyCause() {
       const cause = phase === 'stopping' ? phase : service?.unreadyCause();
       return cause === undefined ? (phase === 'running' ? undefined : phase) : logs.withoutSecrets(cause);

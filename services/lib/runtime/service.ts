@@ -1,7 +1,9 @@
+import type { IncomingMessage } from 'node:http';
 import type { Logger } from 'pino';
 import type { Registry } from 'prom-client';
 import type { Settings } from '../config/settings.ts';
 import type { Endpoint } from '../net/endpoint.ts';
+import type { Answer } from '../telemetry/http-server.ts';
 
 /** What the process hands to the program that it runs. */
 export interface ServiceContext {
@@ -16,6 +18,8 @@ export interface Service {
   readonly listening: Promise<Readonly<Record<string, Endpoint>>>;
   /** Why it cannot do its job now, or `undefined` if it can. */
   unreadyCause(): string | undefined;
+  /** Answers HTTP requests for other paths than the metrics and the probes. */
+  answer?(request: IncomingMessage): Promise<Answer>;
   reload(settings: Settings): void;
   /** Ends its work in good order. */
   stop(): Promise<void>;

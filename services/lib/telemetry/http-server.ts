@@ -10,6 +10,8 @@ import { listenFailure } from '../net/listen-failure.ts';
 export interface Probes {
   readonly registry: Registry;
   unreadyCause(): string | undefined;
+  /** Answers the paths that are the program's own. */
+  answer?(request: IncomingMessage): Promise<Answer> | undefined;
 }
 
 export interface HttpServer {
@@ -17,7 +19,7 @@ export interface HttpServer {
   close(): void;
 }
 
-interface Answer {
+export interface Answer {
   readonly status: number;
   readonly body: string;
   readonly headers?: Record<string, string>;
@@ -47,7 +49,8 @@ export async function serveHttp(listen: Endpoint, probes: Probes): Promise<HttpS
   };
 }
 
-async function answer({ method, url = '' }: IncomingMessage, probes: Probes): Promise<Answer> {
+async function answer(request: IncomingMessage, probes: Probes): Promise<Answer> {
+  const { method, url = '' } = request;
   // HAProxy's health check asks with OPTIONS unless told otherwise.
   if (method !== 'GET' && method !== 'HEAD' && method !== 'OPTIONS') {
     return { status: 405, body: 'use GET\n', headers: { allow: 'GET, HEAD, OPTIONS' } };
@@ -66,6 +69,6 @@ async function answer({ method, url = '' }: IncomingMessage, probes: Probes): Pr
       return cause === undefined ? { status: 200, body: 'ready\n' } : { status: 503, body: `not ready: ${cause}\n` };
     }
     default:
-      return { status: 404, body: 'try /metrics, /healthz or /readyz\n' };
+      return probes.answer?.(request) ?? { status: 404, body: 'try /metrics, /healthz or /readyz\n' };
   }
 }

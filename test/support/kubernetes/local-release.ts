@@ -103,7 +103,7 @@ export class LocalPod {
     const { network, image } = this.#release;
     return network
       .localize(text, this.name)
-      .replace(/(?<=^|\s)\/(etc|app)\//g, (path, top) => `${top === 'app' ? image.root : this.#root}${path}`);
+      .replace(/(?<=^|\s)\/(etc|var|app)\//g, (path, top) => `${top === 'app' ? image.root : this.#root}${path}`);
   }
 }
 

@@ -1,0 +1,59 @@
+/** `npm run demo`: a reflector, the monitor and a small campus, all on free loopback ports. */
+
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { parseEndpoint } from '../services/lib/net/endpoint.ts';
+import { startCampus } from './campus.ts';
+
+const ANY_PORT = '127.0.0.1:0';
+const folder = mkdtempSync(join(tmpdir(), 'heliostat-demo-'));
+const children: ChildProcess[] = [];
+
+async function stop(code: number): Promise<never> {
+  const running = children.splice(0).filter((child) => child.removeAllListeners('exit').kill());
+  await Promise.all(running.map((child) => once(child, 'exit')));
+  rmSync(folder, { recursive: true, force: true });
+  process.exit(code);
+}
+
+/** Resolves with the addresses that the program listens on. */
+function start(...words: string[]): Promise<Record<string, string>> {
+  const child = spawn(process.execPath, ['dist/cli/main.js', ...words, '--http', ANY_PORT], {
+    stdio: ['ignore', 'pipe', 'pipe'],
+  });
+  let complaints = '';
+  children.push(child);
+  child.stderr.on('data', (chunk) => {
+    complaints += chunk;
+  });
+  child.on('exit', (code) => {
+    if (code) console.error(`heliostat ${words[0]} has failed:\n${complaints}`);
+    void stop(code ?? 1);
+  });
+  return new Promise((resolve) => {
+    createInterface({ input: child.stdout }).on(
+      'line',
+      (line) => line.includes('"listening"') && resolve(JSON.parse(line)),
+    );
+  });
+}
+
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void stop(0));
+const monitor = await start('monitor', '--bmp', ANY_PORT, '--database', join(folder, 'demo.db'));
+const reflector = await start('standalone', '--listen', ANY_PORT, '--grpc', ANY_PORT, '--bmp', monitor.bmp);
+const flapping = startCampus(parseEndpoint(reflector.bgp) ?? (await stop(1)));
+console.log(`
+A small campus is roaming, and ${flapping} flaps between two APs. Watch it at
+
+  http://${monitor.http}/#/overview?since=2m
+
+or ask from another terminal:
+
+  npx heliostat history flaps --http ${monitor.http}
+  npx heliostat peers --grpc ${reflector.grpc}
+
+Ctrl-C ends it.`);

@@ -1,0 +1,85 @@
+import { once } from 'node:events';
+import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
+import type { Logger } from 'pino';
+import { BmpReader } from '../../lib/bmp/bmp-reader.ts';
+import { FormatError } from '../../lib/bytes/byte-reader.ts';
+import type { MonitorSettings } from '../../lib/config/settings.ts';
+import { formatAddress, isAllowedSource, parseAddress, unmapped } from '../../lib/net/address.ts';
+import type { Endpoint } from '../../lib/net/endpoint.ts';
+import { listenFailure } from '../../lib/net/listen-failure.ts';
+import { systemClock } from '../../lib/runtime/clock.ts';
+import type { Fabric } from '../analysis/fabric.ts';
+import { FeedCounters, RouterFeed } from './router-feed.ts';
+
+const MAX_FEEDS = 1000;
+
+/** Where routers connect. Reading is synchronous, so a monitor that falls behind pushes back on their TCP. */
+export class BmpServer {
+  readonly counters: FeedCounters = new FeedCounters();
+  readonly feeds: Map<Socket, RouterFeed> = new Map();
+  readonly #server: Server;
+  readonly #fabric: Fabric;
+  readonly #settings: MonitorSettings;
+  readonly #log: Logger;
+
+  constructor(fabric: Fabric, settings: MonitorSettings, log: Logger) {
+    this.#server = createServer({ keepAlive: true, keepAliveInitialDelay: 10_000 }, (socket) => this.#accept(socket));
+    this.#server.maxConnections = MAX_FEEDS;
+    this.#fabric = fabric;
+    this.#settings = settings;
+    this.#log = log;
+  }
+
+  async listen(): Promise<Endpoint> {
+    const { bmp } = this.#settings;
+    await once(this.#server.listen(bmp), 'listening').catch((error: Error) => {
+      throw listenFailure(error, 'BMP', bmp, '--bmp');
+    });
+    this.#server.on('error', (error) => this.#log.error({ cause: error.message }, 'cannot accept a BMP connection'));
+    return { host: bmp.host, port: (this.#server.address() as AddressInfo).port };
+  }
+
+  close(): void {
+    this.#server.close();
+    for (const socket of this.feeds.keys()) this.#end(socket);
+  }
+
+  #accept(socket: Socket): void {
+    const source = unmapped(parseAddress(socket.remoteAddress ?? '') ?? Buffer.alloc(4));
+    const address = formatAddress(source);
+    socket.on('error', () => {});
+    if (!isAllowedSource(this.#settings.allow, source)) {
+      this.counters.refused++;
+      this.#log.warn({ address }, 'refused a BMP connection from a source that monitor.allow does not cover');
+      socket.destroy();
+      return;
+    }
+    const feed = new RouterFeed(address, this.#fabric, this.counters, this.#log, systemClock.now());
+    const reader = new BmpReader(feed);
+    this.feeds.set(socket, feed);
+    socket.on('data', (chunk: Buffer) => {
+      feed.setTime(systemClock.now());
+      try {
+        reader.push(chunk);
+      } catch (error) {
+        if (!(error instanceof FormatError)) throw error;
+        this.counters.broken++;
+        this.#log.warn({ router: feed.name, address, cause: error.message }, 'closed a broken BMP feed');
+        this.#end(socket);
+      }
+      this.counters.messages += reader.messages;
+      reader.messages = 0;
+    });
+    socket.on('close', () => {
+      if (!this.#end(socket) || socket.bytesRead === 0) return;
+      this.#log[feed.hasTerminated ? 'info' : 'warn']({ router: feed.name, address }, 'a BMP feed has ended');
+    });
+  }
+
+  /** Returns whether it had not ended before. */
+  #end(socket: Socket): boolean {
+    socket.destroy();
+    this.feeds.get(socket)?.closed(systemClock.now());
+    return this.feeds.delete(socket);
+  }
+}

@@ -1,0 +1,81 @@
+/** The monitor's side of HTTP: the page's files, and the API behind its token. */
+
+import { createHash, timingSafeEqual } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import type { IncomingMessage } from 'node:http';
+import { Worker } from 'node:worker_threads';
+import type { MonitorSettings } from '../lib/config/settings.ts';
+import { isLoopbackHost } from '../lib/net/endpoint.ts';
+import type { Answer } from '../lib/telemetry/http-server.ts';
+import type { Asked, Reply, ThreadSettings } from './questions/question-thread.ts';
+
+const API = '/api/v1/';
+const MAX_WAITING_QUESTIONS = 64;
+const FILE_TYPES: Readonly<Record<string, string>> = {
+  html: 'text/html; charset=utf-8',
+  css: 'text/css; charset=utf-8',
+  js: 'text/javascript; charset=utf-8',
+  svg: 'image/svg+xml',
+};
+const HEADERS = {
+  'content-security-policy': "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
+  'x-content-type-options': 'nosniff',
+  'cache-control': 'no-store',
+};
+
+const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
+
+function json({ status, body }: Reply): Answer {
+  return { status, body, headers: { ...HEADERS, 'content-type': 'application/json' } };
+}
+
+function refusal(status: number, error: string): Answer {
+  return json({ status, body: JSON.stringify({ error }) });
+}
+
+export class Site {
+  readonly #token: string | undefined;
+  readonly #thread: Worker;
+  /** The thread answers in order. */
+  readonly #waiting: ((reply: Reply) => void)[] = [];
+
+  constructor({ token, database, toleranceSeconds }: MonitorSettings) {
+    const workerData: ThreadSettings = { database, toleranceSeconds };
+    this.#token = token;
+    this.#thread = new Worker(new URL('questions/question-thread.js', import.meta.url), { workerData });
+    this.#thread.on('message', (reply: Reply) => this.#waiting.shift()?.(reply));
+  }
+
+  async answer(request: IncomingMessage): Promise<Answer> {
+    const [path, query = ''] = (request.url ?? '/').split(/\?(.*)/s);
+    if (!path.startsWith(API)) return this.#file(path);
+    return this.#refuse(request) ?? json(await this.#ask({ question: path.slice(API.length), query }));
+  }
+
+  async close(): Promise<void> {
+    await this.#thread.terminate();
+  }
+
+  #refuse({ headers }: IncomingMessage): Answer | undefined {
+    if (this.#token === undefined) {
+      // Another site's page could otherwise read ours, by having its own name resolve to this machine.
+      const host = (headers.host ?? '').replace(/:\d+$/, '').replace(/^\[|\]$/g, '');
+      if (!isLoopbackHost(host)) return refusal(403, 'without monitor.token, the monitor answers only as localhost');
+    } else if (!timingSafeEqual(digest(headers.authorization ?? ''), digest(`Bearer ${this.#token}`))) {
+      return refusal(401, headers.authorization ? 'the token is wrong' : 'a token is required');
+    }
+    return this.#waiting.length < MAX_WAITING_QUESTIONS ? undefined : refusal(503, 'too many questions are waiting');
+  }
+
+  #ask(asked: Asked): Promise<Reply> {
+    this.#thread.postMessage(asked);
+    return new Promise((resolve) => this.#waiting.push(resolve));
+  }
+
+  async #file(path: string): Promise<Answer> {
+    const [, name, extension] = /^\/([a-z-]+\.(html|css|js|svg))$/.exec(path === '/' ? '/index.html' : path) ?? [];
+    const body = name && (await readFile(new URL(`page/${name}`, import.meta.url), 'utf8').catch(() => undefined));
+    if (!body) return refusal(404, 'there is no such page');
+    return { status: 200, body, headers: { ...HEADERS, 'content-type': FILE_TYPES[extension] } };
+  }
+}
