@@ -8,7 +8,21 @@ type Schema = Record<string, unknown>;
 type Properties = Record<string, Schema>;
 
 /** The chart sets these itself, or has a value of their own for them. */
-const CHART_SETTINGS = ['version', 'asn', 'allow', 'listen', 'http', 'name', 'grpc.listen', 'grpc.advertiseHost'];
+const CHART_SETTINGS = [
+  'version',
+  'asn',
+  'allow',
+  'listen',
+  'http',
+  'name',
+  'grpc.listen',
+  'grpc.advertiseHost',
+  'monitor.bmp',
+  'monitor.allow',
+  'monitor.http',
+  'monitor.database',
+  'monitor.tokenFile',
+];
 const RANGES = 32;
 
 const text: Schema = { type: 'string' };
@@ -104,6 +118,12 @@ const replicated: Properties = {
   topologySpreadConstraints: list(opaque),
 };
 
+const probes: Properties = {
+  startupProbe: shared('probe'),
+  readinessProbe: shared('probe'),
+  livenessProbe: shared('probe'),
+};
+
 function tier(mostReplicas?: number): Properties {
   return {
     ...replicated,
@@ -118,9 +138,7 @@ function tier(mostReplicas?: number): Properties {
       behavior: object({ scaleDown: opaque, scaleUp: opaque }),
     }),
     minReadySeconds: whole(0),
-    startupProbe: shared('probe'),
-    readinessProbe: shared('probe'),
-    livenessProbe: shared('probe'),
+    ...probes,
   };
 }
 
@@ -138,12 +156,21 @@ export const valuesSchema: Schema = {
     secondVip: object({ enabled: yesOrNo, service: shared('service'), nodeSelector: texts, settleSeconds: whole(0) }),
     frontend: object({ ...tier(), preStopSeconds: whole(0) }),
     worker: object(tier(RANGES)),
+    monitor: object({
+      ...pod,
+      ...probes,
+      enabled: yesOrNo,
+      allow: { ...list(prefix), minItems: 1 },
+      persistence: object({ size: text, storageClass: text, existingClaim: text }),
+      heapPercent: whole(10, 90),
+    }),
     nats: object({ ...replicated, enabled: yesOrNo, replicaCount: oneOf(1, 3), image: shared('image') }),
     redis: object({ ...pod, enabled: yesOrNo, image: shared('image') }),
     networkPolicy: object({
       enabled: yesOrNo,
       bgpFrom: list(opaque),
       apiFrom: list(opaque),
+      bmpFrom: list(opaque),
       metricsFrom: list(opaque),
     }),
     metrics: object({

@@ -349,3 +349,61 @@ tests:
             exp_annotations:
               summary: No front-end can take a BGP session.
               runbook: docs/metrics.md#heliostatnofrontendready
+
+  - interval: 1m
+    input_series:
+      - { series: 'heliostat_monitor_open_findings{job="heliostat", instance="a", kind="flapping"}', values: 0x29 2x30 }
+    alert_rule_test:
+      - { alertname: HeliostatStationsFlapping, eval_time: 29m }
+      - alertname: HeliostatStationsFlapping
+        eval_time: 59m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: heliostat, kind: flapping }
+            exp_annotations:
+              summary: Stations are held by several VTEPs at once, or move too often.
+              runbook: docs/metrics.md#heliostatstationsflapping
+
+  - interval: 1m
+    input_series:
+      - {
+          series: 'heliostat_monitor_open_findings{job="heliostat", instance="a", kind="sticky_moved"}',
+          values: 0x29 1x30,
+        }
+    alert_rule_test:
+      - { alertname: HeliostatMobilityCounters, eval_time: 29m }
+      - alertname: HeliostatMobilityCounters
+        eval_time: 59m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: heliostat, kind: sticky_moved }
+            exp_annotations:
+              summary: A MAC mobility counter fell or was repeated, or a sticky MAC moved.
+              runbook: docs/metrics.md#heliostatmobilitycounters
+
+  - interval: 1m
+    input_series:
+      - {
+          series: 'heliostat_monitor_open_findings{job="heliostat", instance="a", kind="prefix_overlap"}',
+          values: 0x29 1x30,
+        }
+    alert_rule_test:
+      - { alertname: HeliostatPrefixOrigin, eval_time: 29m }
+      - alertname: HeliostatPrefixOrigin
+        eval_time: 59m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: heliostat, kind: prefix_overlap }
+            exp_annotations:
+              summary: A type-5 prefix has changed its origin, or has two.
+              runbook: docs/metrics.md#heliostatprefixorigin
+
+  - interval: 1m
+    input_series:
+      - { series: 'heliostat_bmp_up{job="heliostat", instance="a", collector="m:1790"}', values: 1x29 0x30 }
+    alert_rule_test:
+      - { alertname: HeliostatBmpCollectorDown, eval_time: 29m }
+      - alertname: HeliostatBmpCollectorDown
+        eval_time: 59m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: heliostat, instance: a, collector: "m:1790" }
+            exp_annotations:
+              summary: A front-end cannot reach a BMP collector, whose history has a gap.
+              runbook: docs/metrics.md#heliostatbmpcollectordown

@@ -17,7 +17,8 @@ asn: 65000
 # a restart, except for routerId, clusterId, clusterName, nats, redis and grpc.
 settings: {}
 
-# A Secret of your own with the keys grpc-token, nats-token and redis-password, the last two only for the bundled servers.
+# A Secret of your own with the keys grpc-token, nats-token and redis-password, the last two only for the bundled servers,
+# and monitor-token if there is a monitor.
 # Without it the chart generates one and keeps it over upgrades.
 existingSecret: ""
 # Secrets to mount at /etc/heliostat/secrets/NAME/KEY, for settings such as `passwordFile` and `tls.caFile`.
@@ -123,6 +124,30 @@ worker:
   affinity: {}
   topologySpreadConstraints: []
 
+# Collects BMP from the front-ends and serves each station's history. Retention and thresholds go under `settings.monitor`.
+monitor:
+  enabled: false
+  # The sources that may send BMP. They must cover the pod network.
+  allow: [10.0.0.0/8, 100.64.0.0/10, 172.16.0.0/12, 192.168.0.0/16, "fc00::/7"]
+  persistence:
+    # Keep it well above `settings.monitor.retentionMegabytes`, which is 4000. Uninstalling leaves the claim in place.
+    size: 8Gi
+    storageClass: ""
+    existingClaim: ""
+  resources:
+    requests: { cpu: 500m, memory: 1Gi }
+    limits: { memory: 1Gi }
+  heapPercent: 60
+  startupProbe: { periodSeconds: 1, timeoutSeconds: 1, failureThreshold: 120 }
+  readinessProbe: { periodSeconds: 5, timeoutSeconds: 5, failureThreshold: 3 }
+  livenessProbe: { periodSeconds: 10, timeoutSeconds: 5, failureThreshold: 6 }
+  podAnnotations: {}
+  podLabels: {}
+  priorityClassName: ""
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+
 nats:
   # For a server of your own, turn this off and describe it in `settings.nats`.
   enabled: true
@@ -162,6 +187,8 @@ networkPolicy:
   # More peers (namespaceSelector, podSelector, ipBlock) for each port.
   bgpFrom: []
   apiFrom: []
+  # Routers other than the front-ends that send BMP to the monitor.
+  bmpFrom: []
   metricsFrom: [{ namespaceSelector: {} }]
 
 metrics:
@@ -187,6 +214,7 @@ podSecurityContext:
   runAsNonRoot: true
   runAsUser: 1000
   runAsGroup: 1000
+  fsGroup: 1000
   seccompProfile: { type: RuntimeDefault }
 securityContext:
   allowPrivilegeEscalation: false

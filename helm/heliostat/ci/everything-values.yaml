@@ -32,6 +32,7 @@ worker:
   autoscaling: { enabled: true, maxReplicas: 32 }
   podAnnotations: { owner: network }
   topologySpreadConstraints: [{ topologyKey: rack, maxSkew: 1, whenUnsatisfiable: DoNotSchedule }]
+monitor: { enabled: true, persistence: { storageClass: fast } }
 nats: { replicaCount: 3 }
 networkPolicy:
   enabled: true

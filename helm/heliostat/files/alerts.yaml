@@ -179,3 +179,35 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is near its limit of open files, of which each session takes one."
           runbook: docs/metrics.md#heliostatopenfileshigh
+
+      - alert: HeliostatStationsFlapping
+        expr: sum by (job, kind) (heliostat_monitor_open_findings{job="heliostat", kind=~"duplicate|flapping"}) > 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: Stations are held by several VTEPs at once, or move too often.
+          runbook: docs/metrics.md#heliostatstationsflapping
+
+      - alert: HeliostatMobilityCounters
+        expr: sum by (job, kind) (heliostat_monitor_open_findings{job="heliostat", kind=~"sequence_.*|sticky_moved"}) > 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: A MAC mobility counter fell or was repeated, or a sticky MAC moved.
+          runbook: docs/metrics.md#heliostatmobilitycounters
+
+      - alert: HeliostatPrefixOrigin
+        expr: sum by (job, kind) (heliostat_monitor_open_findings{job="heliostat", kind=~"prefix_.*"}) > 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: A type-5 prefix has changed its origin, or has two.
+          runbook: docs/metrics.md#heliostatprefixorigin
+
+      - alert: HeliostatBmpCollectorDown
+        expr: heliostat_bmp_up{job="heliostat"} == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: A front-end cannot reach a BMP collector, whose history has a gap.
+          runbook: docs/metrics.md#heliostatbmpcollectordown

@@ -37,6 +37,9 @@
 {{- if .Values.redis.enabled }}
 {{- $_ := set $own "redis" (dict "url" (printf "redis://%s-redis:6379" $fullname)) }}
 {{- end }}
+{{- if .Values.monitor.enabled }}
+{{- $_ := set $own "bmp" (append ((.Values.settings).bmp | default list) (printf "%s-monitor:1790" $fullname)) }}
+{{- end }}
 {{- /* A reload takes a file that has lost its `groups` key for an accident, so the key is always there. */}}
 {{- mergeOverwrite (dict "groups" list) (deepCopy (.Values.settings | default dict)) $own | toYaml }}
 {{- end }}

@@ -10,6 +10,9 @@
 {{- $components := dict "frontend" (merge (dict "bgp" $bgpFrom) $shared) "worker" $shared }}
 {{- if .Values.nats.enabled }}{{ $_ := set $components "nats" (dict "nats" list "routes" list) }}{{ end }}
 {{- if .Values.redis.enabled }}{{ $_ := set $components "redis" (dict "redis" list) }}{{ end }}
+{{- if .Values.monitor.enabled }}
+{{- $_ := set $components "monitor" (dict "bmp" $policy.bmpFrom "http" (concat ($policy.apiFrom | default list) ($policy.metricsFrom | default list))) }}
+{{- end }}
 {{- $release := dict "podSelector" (dict "matchLabels" (include "heliostat.selector" (dict "root" .) | fromYaml)) }}
 {{- range $component, $ports := $components }}
 {{- $part := dict "root" $ "component" $component "suffix" $component }}

@@ -37,7 +37,7 @@ spec:
     {{- include "heliostat.selector" (dict "root" . "component" "frontend") | nindent 4 }}
   ports:
     - {name: grpc, port: 7179, targetPort: grpc}
-{{- range list "frontend" "worker" }}
+{{- range list "frontend" "worker" (.Values.monitor.enabled | ternary "monitor" "") | compact }}
 ---
 apiVersion: v1
 kind: Service
@@ -48,5 +48,5 @@ spec:
   selector:
     {{- include "heliostat.selector" (dict "root" $ "component" .) | nindent 4 }}
   ports:
-    - {name: metrics, port: 9179, targetPort: http}
+    - {name: metrics, port: {{ eq . "monitor" | ternary 8179 9179 }}, targetPort: http}
 {{- end }}
