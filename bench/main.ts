@@ -7,13 +7,14 @@ import { provenance } from './machine.ts';
 import { around, writeSection } from './page.ts';
 import type { BenchOptions, Section } from './section.ts';
 import { compare } from './sections/compare.ts';
+import { faults } from './sections/faults.ts';
 import { monitor } from './sections/monitor.ts';
 import { prediction } from './sections/prediction.ts';
 import { scale } from './sections/scale.ts';
 import { soak } from './sections/soak.ts';
 import { split } from './sections/split.ts';
 
-const SECTIONS: readonly Section[] = [compare, scale, split, prediction, monitor, soak];
+const SECTIONS: readonly Section[] = [compare, scale, split, faults, prediction, monitor, soak];
 
 const PAGE = 'docs/performance.md';
 const QUICK_PAGE = '.cache/bench-quick/performance.md';

@@ -6,6 +6,7 @@ import { formatCount, formatMs } from '../../services/load/figures.ts';
 import { parseScenario } from '../../services/load/scenario.ts';
 import { MessageFlag, openStore } from '../../services/monitor/store/database.ts';
 import { Journal } from '../../services/monitor/store/journal.ts';
+import { logged, readMetric } from '../loose-cluster.ts';
 import { formatMegabytes, formatMicroseconds, measure, outcome } from '../measure.ts';
 import { table } from '../page.ts';
 import { totalMegabytes, treeUsage } from '../process-tree.ts';
@@ -23,20 +24,13 @@ async function withMonitor<T>(
 ): Promise<T> {
   const ports = ['--bmp', '127.0.0.1:0', '--http', '127.0.0.1:0'];
   const server = new Server([process.execPath, 'dist/cli/main.js', 'monitor', '--database', database, ...ports]);
-  const listening = (): string | undefined => server.lines.find((line) => line.includes('"listening"'));
   try {
-    await server.until(() => listening() !== undefined);
-    const { bmp, http } = JSON.parse(listening() ?? '');
-    return await use(bmp, `http://${http}`, server.pid);
+    await server.until(() => logged(server, 'listening') !== undefined);
+    const { bmp, http } = logged(server, 'listening') ?? {};
+    return await use(bmp, http, server.pid);
   } finally {
     await server.kill();
   }
-}
-
-async function readMetric(http: string, name: string): Promise<number> {
-  const text = await (await fetch(`${http}/metrics`)).text();
-  const samples = [...text.matchAll(new RegExp(`^heliostat_monitor_${name}(?:\\{.*\\})? (\\S+)$`, 'gm'))];
-  return samples.reduce((sum, [, value]) => sum + Number(value), 0);
 }
 
 function measureFeed(database: string, aps: number, seconds: number): Promise<{ block: string; ok: boolean }> {
@@ -53,16 +47,17 @@ function measureFeed(database: string, aps: number, seconds: number): Promise<{ 
           if (phase === 'measuring') cpuBefore = cpuSeconds();
         },
         onProgress({ phase }): void {
-          if (phase === 'measuring') void readMetric(http, 'lag_seconds').then((lag) => lagsMs.push(1000 * lag));
+          if (phase === 'measuring')
+            void readMetric(http, 'heliostat_monitor_lag_seconds').then((lag) => lagsMs.push(1000 * lag));
         },
       }),
     );
-    const moves = await readMetric(http, 'moves_total');
+    const moves = await readMetric(http, 'heliostat_monitor_moves_total');
     const row = [
       `\`${scenario.name}\``,
       formatCount(run.report.roams),
       formatCount(moves),
-      formatCount(await readMetric(http, 'findings_total')),
+      formatCount(await readMetric(http, 'heliostat_monitor_findings_total')),
       formatMs(Math.max(...lagsMs)),
       formatMs(lagsMs.at(-1)),
       formatMicroseconds((1e6 * (cpuSeconds() - cpuBefore)) / run.report.roams),
@@ -124,7 +119,7 @@ function measureQuestions(database: string, messages: number): Promise<string> {
   return withMonitor(database, async (_, http) => {
     const ask = async (station: number): Promise<[ms: number, events: number]> => {
       const start = performance.now();
-      const { stations } = (await (await fetch(`${http}/api/v1/moves?mac=${macOf(station)}`)).json()) as {
+      const { stations } = (await (await fetch(`http://${http}/api/v1/moves?mac=${macOf(station)}`)).json()) as {
         stations: { events: unknown[] }[];
       };
       return [performance.now() - start, stations[0]?.events.length ?? 0];
@@ -135,7 +130,7 @@ function measureQuestions(database: string, messages: number): Promise<string> {
     for (let i = 1; i <= QUESTIONS; i++) answers.push(await ask((i * 997) % STATIONS));
     const times = answers.map(([ms]) => ms).sort((a, b) => a - b);
     const events = answers.reduce((sum, [, count]) => sum + count, 0) / QUESTIONS;
-    const size = formatMegabytes((await readMetric(http, 'database_bytes')) / 1e6);
+    const size = formatMegabytes((await readMetric(http, 'heliostat_monitor_database_bytes')) / 1e6);
     const row = [
       formatCount(messages),
       size,

@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { stringify } from 'yaml';
 import { type Endpoint, formatEndpoint, parseEndpoint } from '../../services/lib/net/endpoint.ts';
-import { temporaryFile } from './clean-up.ts';
+import { cleanUpLater, temporaryFile } from './clean-up.ts';
 import { eventually } from './eventually.ts';
 import { Program } from './program.ts';
 import type { LogLine } from './recorded-log.ts';
@@ -38,6 +38,10 @@ export class Heliostat extends Program {
     super(process.execPath, [MAIN, command, '--config', configFile, ...args], env);
     this.configFile = configFile;
     this.#config = config;
+    cleanUpLater(() => {
+      const crash = this.lines.find((line) => line.includes('"msg":"crashed"'));
+      if (crash) throw new Error(`heliostat ${command} has crashed: ${crash}`);
+    });
   }
 
   start(): Promise<this> {
@@ -87,6 +91,7 @@ export class Heliostat extends Program {
   }
 
   fetch(path: string): Promise<Response> {
+    if (!this.running) return Promise.reject(new Error(`it has exited:\n${this.lines.slice(-5).join('\n')}`));
     return fetch(`http://${formatEndpoint(this.http)}${path}`);
   }
 

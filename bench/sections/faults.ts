@@ -1,0 +1,136 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { formatCount, formatMs, formatSeconds } from '../../services/load/figures.ts';
+import { parseScenario, type Scenario } from '../../services/load/scenario.ts';
+import { gatewayDump } from '../gateway-dump.ts';
+import { LooseCluster, logged } from '../loose-cluster.ts';
+import { versionsOf } from '../machine.ts';
+import { formatMegabytes, measure, outcome } from '../measure.ts';
+import { table } from '../page.ts';
+import { CLUSTER } from '../reflectors.ts';
+import type { Section } from '../section.ts';
+
+const WARM_UP_SECONDS = 6;
+const NATS_AWAY_MS = 2000;
+
+interface Fault {
+  readonly name: string;
+  /** How long the roams that follow it are watched. */
+  readonly seconds: number;
+  readonly boundMs?: number;
+  act(cluster: LooseCluster): unknown;
+}
+
+const signalWorker = (index: number, signal: NodeJS.Signals) => (cluster: LooseCluster) =>
+  process.kill(cluster.workers[index].pid, signal);
+
+const WITH_ONE_NATS: readonly Fault[] = [
+  { name: 'None', seconds: 3, act: () => {} },
+  { name: 'A third worker is added', seconds: 5, boundMs: 250, act: (cluster) => cluster.add('worker') },
+  { name: 'A worker freezes', seconds: 7, boundMs: 6000, act: signalWorker(2, 'SIGSTOP') },
+  { name: 'It wakes, and takes its share again', seconds: 6, boundMs: 250, act: signalWorker(2, 'SIGCONT') },
+  { name: 'One of three workers is stopped', seconds: 3, boundMs: 250, act: signalWorker(0, 'SIGTERM') },
+  { name: 'Redis is down', seconds: 4, act: (cluster) => cluster.redis?.kill() },
+  { name: 'Redis is back, empty', seconds: 4, act: (cluster) => cluster.startRedis() },
+  { name: 'One of two workers is killed', seconds: 4, boundMs: 2000, act: signalWorker(1, 'SIGKILL') },
+  {
+    name: `NATS is away for ${formatMs(NATS_AWAY_MS)}`,
+    seconds: 6,
+    boundMs: NATS_AWAY_MS + 3000,
+    async act(cluster): Promise<void> {
+      await Promise.all([cluster.nats[0].kill(), sleep(NATS_AWAY_MS)]);
+      await cluster.startNats(0);
+    },
+  },
+];
+
+const WITH_THREE_NATS: readonly Fault[] = [
+  {
+    name: "A front-end's NATS node, one of three, is killed",
+    seconds: 4,
+    boundMs: 3000,
+    act({ frontends, nats, natsPorts }): Promise<void> {
+      const server = logged(frontends[0], 'connected to NATS')?.server;
+      return nats[natsPorts.findIndex(({ client }) => server?.endsWith(`:${client}`))].kill();
+    },
+  },
+];
+
+async function inject(
+  cluster: LooseCluster,
+  scenario: Scenario,
+  faults: readonly Fault[],
+): Promise<{ rows: string[][]; ok: boolean }> {
+  const starts = faults.map((_, i) => faults.slice(0, i).reduce((sum, { seconds }) => sum + seconds, 0));
+  const seconds = faults.reduce((sum, fault) => sum + fault.seconds, 0);
+  // Half a second in, so that no roam that was due under one fault is counted for the one before.
+  const moments = faults.map(({ name, act }, i) => ({
+    atSeconds: starts[i] + 0.5,
+    label: name,
+    act: () => act(cluster),
+  }));
+  const { report } = await measure(cluster, { scenario, seconds, warmUpSeconds: WARM_UP_SECONDS }, () => ({ moments }));
+  const rows = faults.map(({ name, seconds, boundMs }, i) => {
+    const pauseMs = Math.max(...report.longestPausesMs.slice(starts[i], starts[i] + seconds));
+    const bound = boundMs === undefined ? '' : `${formatMs(boundMs)}${pauseMs > boundMs ? ', **missed**' : ''}`;
+    return [name, formatMs(pauseMs), bound];
+  });
+  return { rows, ok: report.ok && report.standingWithdrawn === 0 };
+}
+
+export const faults: Section = {
+  name: 'faults',
+  summary: 'how long roams wait when a part fails, a dump of a million routes, and a storm of 5,000 peers',
+  async run({ quick }) {
+    const scenario = parseScenario(quick ? 'campus:100' : 'campus:1000');
+    const runs = [
+      await inject(new LooseCluster(), scenario, WITH_ONE_NATS),
+      await inject(new LooseCluster(3), scenario, WITH_THREE_NATS),
+    ];
+    const undisturbed = runs.every(({ ok }) => ok);
+    const routes = quick ? 100_000 : 1_000_000;
+    const dump = await gatewayDump(routes);
+    const storm = await measure(CLUSTER, {
+      scenario: parseScenario(quick ? 'storm:200' : 'storm:5000'),
+      seconds: 1,
+      timeoutSeconds: 120,
+    });
+    const storms = storm.report.storms.map(({ connectSeconds, loadSeconds }, i) => [
+      `Storm ${i + 1}`,
+      formatSeconds(connectSeconds),
+      formatSeconds(loadSeconds),
+      outcome(storm),
+    ]);
+    const blocks = [
+      table(
+        ['Event', 'Longest wait of a roam', 'Bound'],
+        runs.flatMap(({ rows }) => rows),
+      ),
+      `Two front-ends and two workers carry \`${scenario.name}\`, and the events follow one another. ${undisturbed ? 'No session was reset, no standing route was withdrawn, and every table ended right.' : '**A session was reset, a standing route was withdrawn, or a table ended wrong.**'}`,
+      table(
+        [
+          'Routes dumped',
+          'At the other front-end after',
+          'Slow consumers at NATS',
+          'Most bytes in flight',
+          'Waiting for a peer that reads nothing',
+        ],
+        [
+          [
+            formatCount(routes),
+            dump.complete ? formatSeconds(dump.seconds) : 'never',
+            formatCount(dump.slowConsumers),
+            formatMegabytes(dump.mostQueuedBytes / 1e6),
+            `${formatCount(dump.backlogRoutes)} routes, at two bits each`,
+          ],
+        ],
+      ),
+      table([`\`${storm.report.scenario.name}\``, 'All sessions up after', 'All tables right after', 'Result'], storms),
+      'In a storm every AP drops its session and dials again at once, at one front-end and one worker.',
+    ];
+    return {
+      blocks,
+      versions: versionsOf('NATS', 'Redis'),
+      ok: undisturbed && dump.complete && dump.slowConsumers === 0 && storm.report.ok,
+    };
+  },
+};

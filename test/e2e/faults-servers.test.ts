@@ -1,0 +1,116 @@
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import { expect, test } from 'vitest';
+import { eventually } from '../support/eventually.ts';
+import { freePort } from '../support/ports.ts';
+import { Cluster, startCluster } from '../support/reflector.ts';
+import { Relay } from '../support/relay.ts';
+import { macRoute } from '../support/routes.ts';
+import { type Server, startNats, startNatsCluster, startRedis, startRedisWithSentinel } from '../support/servers.ts';
+import { spreadEvenly, TARGETS, Traffic } from '../support/traffic.ts';
+
+async function askRedis({ port }: Server, ...command: string[]): Promise<string> {
+  return (await promisify(execFile)('redis-cli', ['-p', String(port), ...command])).stdout.trim();
+}
+
+/** Waits until Redis has every lease, and the trie of the receiver that joined every range. */
+function holdsState(redis: Server, { receivers }: Traffic): Promise<void> {
+  return eventually(async () => {
+    expect(await askRedis(redis, 'hlen', 'heliostat:v1:leases')).toBe('32');
+    expect(Number(await askRedis(redis, 'strlen', `heliostat:v1:trie:${receivers[0].identifier}`))).toBeGreaterThan(
+      13 * TARGETS.length,
+    );
+  });
+}
+
+const rangeMoves = (cluster: Cluster) => cluster.metric('heliostat_worker_range_moves_total', {}, cluster.workers);
+
+test('what changes while NATS is away arrives when it is back, and no session is closed meanwhile', async () => {
+  const cluster = await startCluster({ config: { failover: { isolationSeconds: 3 } } });
+  const traffic = await Traffic.through(cluster);
+  await cluster.nats.kill();
+  traffic.change();
+  for (const frontend of cluster.frontends) await frontend.until(async () => !(await frontend.isReady()));
+  // Its hold timer runs out after the isolation time would have.
+  expect(await (await cluster.connect({ holdTimeSeconds: 4, silent: true, rtc: true })).ends()).toBe(
+    'holdTimerExpired',
+  );
+  await cluster.nats.start();
+  await traffic.flows();
+  for (const frontend of cluster.frontends) await frontend.becomesReady();
+});
+
+test('messages that NATS drops are noticed and replayed, even the last before a lull', async () => {
+  const [nats, redis] = await Promise.all([startNats(), startRedis()]);
+  const relay = await Relay.to(nats.port, { speaksNats: true });
+  const cluster = await new Cluster(nats, redis, { nats: `nats://127.0.0.1:${relay.port}` }).grow(2, 2);
+  const traffic = await Traffic.through(cluster);
+  let count = 0;
+  relay.losesMessage = (subject) => subject.includes('.range.') && ++count % 5 === 0;
+  for (let round = 0; round < 3; round++) await traffic.flows();
+  expect(await cluster.metric('heliostat_worker_gaps_total', {}, cluster.workers)).toBeGreaterThan(0);
+});
+
+test('the cluster outlives any one of three NATS nodes', async () => {
+  const [nodes, redis] = await Promise.all([startNatsCluster(), startRedis()]);
+  const cluster = await new Cluster(nodes[0], redis, { nats: { urls: nodes.map(({ url }) => url) } }).grow(2, 2);
+  const traffic = await Traffic.through(cluster);
+  const [{ server }] = cluster.frontends[0].logged('connected to NATS');
+  await nodes.find(({ port }) => String(server).endsWith(`:${port}`))?.kill();
+  await cluster.frontends[0].logs(/lost the connection to NATS/);
+  await traffic.flows();
+});
+
+test("a dump at a worker that does not read is pushed back on TCP, far below NATS's limit", async () => {
+  const monitorPort = await freePort();
+  const [nats, redis] = await Promise.all([startNats('--http_port', monitorPort), startRedis()]);
+  const cluster = await new Cluster(nats, redis).grow(1, 1);
+  const [[frontend], [worker]] = [cluster.frontends, cluster.workers];
+  const gateway = await cluster.connect({ rtc: true });
+  const routes = Array.from({ length: 30_000 }, (_, station) => macRoute(station, { targets: TARGETS.slice(0, 4) }));
+  worker.freeze();
+  gateway.announceAll(routes);
+  await frontend.until(
+    async () => (await frontend.metric('heliostat_frontend_held_sessions', { direction: 'reading' })) === 1,
+  );
+  expect(await frontend.metric('heliostat_frontend_uplink_queue_bytes')).toBeLessThan(5 << 20);
+  worker.thaw();
+  await eventually(async () => (await worker.metric('heliostat_worker_paths')) === 4 * routes.length, 40_000);
+  expect(await (await fetch(`http://127.0.0.1:${monitorPort}/varz`)).json()).toMatchObject({ slow_consumers: 0 });
+  gateway.expectUp();
+});
+
+test('without Redis routes flow, peers connect and owners stay; an empty Redis is filled again', async () => {
+  const cluster = await startCluster();
+  await spreadEvenly(cluster.workers);
+  const traffic = await Traffic.through(cluster);
+  await holdsState(cluster.redis, traffic);
+  const moves = await rangeMoves(cluster);
+  await cluster.redis.kill();
+  await traffic.flows();
+  const newcomer = await cluster.connect({ joins: TARGETS });
+  await newcomer.gets(traffic.standing[0]);
+  await newcomer.getsEndOfRib('rtc');
+  // Longer than any lease.
+  await (await cluster.connect({ holdTimeSeconds: 5, silent: true, rtc: true })).ends();
+  await cluster.redis.start();
+  await holdsState(cluster.redis, traffic);
+  await askRedis(cluster.redis, 'flushall');
+  await holdsState(cluster.redis, traffic);
+  await traffic.flows();
+  expect(await rangeMoves(cluster)).toBe(moves);
+});
+
+test('a failover by Sentinel moves no range, and leases work on the new master', async () => {
+  const [nats, { name, master, replica, sentinel }] = await Promise.all([startNats(), startRedisWithSentinel()]);
+  const redis = { sentinel: { master: name, addresses: [`127.0.0.1:${sentinel.port}`] } };
+  const cluster = await new Cluster(nats, master, { redis }).grow(2, 2);
+  await spreadEvenly(cluster.workers);
+  const moves = await rangeMoves(cluster);
+  await master.kill();
+  const traffic = await Traffic.through(cluster);
+  await holdsState(replica, traffic);
+  expect(await rangeMoves(cluster)).toBe(moves);
+  await cluster.workers[0].kill();
+  await traffic.flows();
+});
