@@ -1,12 +1,14 @@
 import { execFileSync } from 'node:child_process';
 import { describe, expect, test } from 'vitest';
+import { formatEndpoint } from '../../services/lib/net/endpoint.ts';
 import { eventually } from '../support/eventually.ts';
-import type { Config } from '../support/heliostat.ts';
+import { type Config, runHeliostat } from '../support/heliostat.ts';
 import { Cluster, DEPLOYMENTS, type Reflector } from '../support/reflector.ts';
 import type { Speaker } from '../support/speaker.ts';
 import {
   catchUp,
   connectGateway,
+  expectSentOnce,
   gatewayGroup,
   loseWorker,
   reload,
@@ -99,6 +101,31 @@ describe.each(DEPLOYMENTS)('prediction on $name', ({ start }) => {
     await eventually(() => expect(expected()).toBe(2));
     await reloadAndSettle(false);
     await first.holds();
+  });
+
+  test.concurrent('by command outlives a worker and a reload, and counts as a hit or as waste', async () => {
+    const { reflector, gateway, aps, waysOut, counts } = await corridor(start, false);
+    const [ap, other] = aps;
+    const predict = async (peer: Speaker, vni: number, seconds: number) => {
+      const grpc = formatEndpoint(reflector.frontends[0].grpc);
+      const words = ['predict', `65000:${vni}`, '--peer', peer.identifier, '--seconds', seconds, '--grpc', grpc];
+      const { exit, output } = await runHeliostat(words);
+      expect(exit, output).toBe(0);
+    };
+    const vnis = VNIS.slice(0, 4);
+    for (const vni of vnis) await predict(ap, vni, 600);
+    await ap.holdsAll(waysOut.slice(0, 4));
+    await loseWorker(reflector);
+    await reload(reflector, { staticTargets: ['65000:12'] });
+    await ap.gets(waysOut[11]);
+    await catchUp(gateway, ap, vnis);
+    expectSentOnce(ap, waysOut.slice(0, 4));
+
+    ap.announce(...vnis.map((vni) => vniRoute(ap, vni)));
+    await eventually(async () => expect(await counts('joins', { result: 'hit' })).toBe(vnis.length));
+    await predict(other, 5, 1);
+    await eventually(() => expect(other.history(waysOut[4])).toEqual(['announce', 'withdraw']));
+    expect(await counts('wasted_routes')).toBe(1);
   });
 
   test.concurrent('serves an AP that reconnects, and ends when the station has left', async () => {

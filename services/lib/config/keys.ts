@@ -26,7 +26,7 @@ export const PEER_DEFAULTS: PeerSettings = {
   bmpAdjRibOut: false,
 };
 export const PIN_DEFAULTS: NonNullable<PeerSettings['pin']> = { routeTypes: [1, 2, 3, 4, 5], targets: [EVERY_TARGET] };
-export const PREDICT_DEFAULTS: NonNullable<PeerSettings['predict']> = { budget: 100, coverage: 0.88 };
+export const PREDICT_DEFAULTS: NonNullable<PeerSettings['predict']> = { budget: 100, coverage: 0.87 };
 export const DEFAULT_REDIS_URL = 'redis://127.0.0.1:6379';
 const DEFAULT_NATS_URL = 'nats://127.0.0.1:4222';
 
