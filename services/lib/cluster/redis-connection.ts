@@ -20,6 +20,8 @@ const SILENT_PINGS_TOLERATED = 3;
 const FAIL_FAST = {
   enableOfflineQueue: false,
   autoResendUnfulfilledCommands: false,
+  // The client would subscribe again without catching a failure, and so end the process.
+  autoResubscribe: false,
   maxRetriesPerRequest: 0,
   commandTimeout: TIMEOUT_MS,
   connectTimeout: 2 * TIMEOUT_MS,

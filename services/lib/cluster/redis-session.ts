@@ -36,12 +36,17 @@ export class RedisSession {
   readonly #presence: Redis;
   readonly #log: Logger;
   #lastComplaint = '';
+  #isClosed = false;
 
   constructor({ redis, clusterName }: Settings, part: { id: number; name: string }, log: Logger) {
     this.prefix = `${clusterName}:v${REDIS_FORMAT_VERSION}:`;
     this.#log = log;
     this.commands = connectRedis(redis, part.name, log);
     this.#presence = connectRedis(redis, `${part.name}-presence`, log.child({}, { level: 'silent' }));
+    for (const redis of [this.commands, this.#presence]) {
+      // The client gives up for good if Sentinel announces a new master just while it is dialling.
+      redis.on('end', () => this.#isClosed || redis.connect().catch(() => {}));
+    }
     this.#presence.on('ready', () => {
       this.#presence.subscribe(`${this.prefix}presence:${part.id}`).catch((error) => this.#report(error));
     });
@@ -66,6 +71,7 @@ export class RedisSession {
   }
 
   close(): void {
+    this.#isClosed = true;
     this.commands.disconnect();
     this.#presence.disconnect();
   }
