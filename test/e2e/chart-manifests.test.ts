@@ -212,7 +212,10 @@ describe('the pods', () => {
       redis: { settings: { redis: { user: 'other' } } },
       grpc: { settings: { grpc: { tls: { serverName: 'other' } } } },
     };
-    expect([...Object.keys(changes), 'listen', 'http', 'name'].sort()).toEqual([...RESTART_KEYS].sort());
+    expect([...Object.keys(changes), 'listen', 'http', 'name', 'monitor'].sort()).toEqual([...RESTART_KEYS].sort());
+    const withMonitor = (retentionDays: number) =>
+      render({ monitor: { enabled: true }, settings: { monitor: { retentionDays } } }, { base: 'external' });
+    expect(podOf(await withMonitor(1), 'monitor')).not.toEqual(podOf(await withMonitor(2), 'monitor'));
     for (const values of Object.values(changes)) {
       const changed = await render(values, { base: 'external' });
       for (const role of ['frontend', 'worker']) expect(podOf(changed, role)).not.toEqual(podOf(sets.external, role));
@@ -264,12 +267,16 @@ describe('the optional objects', () => {
     for (const { from } of sets.everything.get('NetworkPolicy', 'nats').spec.ingress) expect(from).toEqual([own]);
   });
 
-  test('the rules watch the job that the ServiceMonitor makes of both tiers', () => {
+  test('the rules watch the job that the ServiceMonitor makes of every part', () => {
     const { selector, endpoints } = sets.everything.get('ServiceMonitor').spec;
     const scraped = sets.everything
       .ofKind('Service')
       .filter((service) => selects(selector.matchLabels, service) && service.spec.ports[0].name === endpoints[0].port);
-    expect(scraped.map(({ spec }) => spec.selector['app.kubernetes.io/component'])).toEqual(['frontend', 'worker']);
+    expect(scraped.map(({ spec }) => spec.selector['app.kubernetes.io/component'])).toEqual([
+      'frontend',
+      'worker',
+      'monitor',
+    ]);
     const job = endpoints[0].relabelings.find(({ targetLabel }: Manifest) => targetLabel === 'job').replacement;
     const { rules } = sets.everything.get('PrometheusRule').spec.groups[0];
     expect(new Set(rules.flatMap(({ expr }: Manifest) => expr.match(/job=".*?"/g)))).toEqual(new Set([`job="${job}"`]));

@@ -11,6 +11,7 @@ import { DEPLOY } from '../support/compose.ts';
 import { eventually } from '../support/eventually.ts';
 import { MAIN } from '../support/heliostat.ts';
 import { CHART, type Manifest } from '../support/kubernetes/helm.ts';
+import { type Monitor, startMonitor } from '../support/monitor.ts';
 import { freePort } from '../support/ports.ts';
 import { findProgram, Program } from '../support/program.ts';
 import { type Cluster, startCluster } from '../support/reflector.ts';
@@ -20,6 +21,7 @@ const rules: Manifest[] = parse(readFileSync(ALERTS, 'utf8')).groups[0].rules;
 const manual = readFileSync(join(DEPLOY, '../docs/metrics.md'), 'utf8');
 const dashboardFiles = readdirSync(join(CHART, 'files/dashboards'));
 let cluster: Cluster;
+let monitor: Monitor;
 let prometheusUrl: string;
 
 async function query(expression: string): Promise<number[]> {
@@ -33,13 +35,14 @@ async function query(expression: string): Promise<number[]> {
 
 function scrapes(): Promise<string[]> {
   return Promise.all(
-    [cluster.frontends[0], cluster.workers[0]].map(async (part) => (await part.fetch('/metrics')).text()),
+    [cluster.frontends[0], cluster.workers[0], monitor].map(async (part) => (await part.fetch('/metrics')).text()),
   );
 }
 
 beforeAll(async () => {
-  cluster = await startCluster();
-  const targets = cluster.processes.map(({ http }) => formatEndpoint(http));
+  monitor = await startMonitor();
+  cluster = await startCluster({ config: { bmp: [monitor.bmp] } });
+  const targets = [...cluster.processes, monitor].map(({ http }) => formatEndpoint(http));
   const config = {
     global: { scrape_interval: '500ms' },
     scrape_configs: [{ job_name: 'heliostat', static_configs: [{ targets }] }],

@@ -134,6 +134,6 @@ test.concurrent("the monitor follows a roam through FRR's BMP module, and takes 
   expect((await monitor.ask('overview')).peersUp).toBe(2);
   b.announce(at('10.0.0.2', 1));
   await eventually(async () => expect(await monitor.story(stationMac(1))).toContain('move 10.0.0.1 10.0.0.2'));
-  await a.close();
+  a.withdraw(at('10.0.0.1', 0));
   await eventually(async () => expect(await monitor.story(stationMac(1))).toContain('departure 10.0.0.1'));
 });
