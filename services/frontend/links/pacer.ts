@@ -2,7 +2,7 @@ import type { Clock } from '../../lib/runtime/clock.ts';
 
 /** Each this many bytes a millisecond lengthen the pause between flushes by a millisecond. A roam is about 450. */
 const BYTES_PER_MS_OF_PAUSE = 450;
-const MAX_PAUSE_MS = 4;
+const MAX_PAUSE_MS = 6;
 /** The rate is averaged over about this long. */
 const MEMORY_MS = 200;
 

@@ -7,6 +7,7 @@ import { listenFailure } from '../net/listen-failure.ts';
 import { serveHttp } from '../telemetry/http-server.ts';
 import { ProcessLog } from '../telemetry/process-log.ts';
 import { ProcessMetrics } from '../telemetry/process-metrics.ts';
+import { tuneEngine } from './engine.ts';
 import { type FailureReporter, runAndExit } from './lifetime.ts';
 import { logReload } from './reload-log.ts';
 import type { Service, ServiceContext } from './service.ts';
@@ -29,6 +30,7 @@ export interface Program {
 }
 
 export function runService(program: Program, feed: SettingsFeed): Promise<never> {
+  tuneEngine();
   const logs = new ProcessLog(feed.settings.name ?? program.role, feed.settings);
   return runAndExit(logs, () => serve(program, feed, logs), program.reportFailure);
 }
