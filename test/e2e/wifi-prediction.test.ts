@@ -47,7 +47,7 @@ async function corridor(start: (config: Config) => Promise<Reflector>, predict: 
 }
 
 describe.each(DEPLOYMENTS)('prediction on $name', ({ start }) => {
-  test.concurrent('learns neighbours, delivers ahead, counts, and outlives a worker', async () => {
+  test('learns neighbours, delivers ahead, counts, and outlives a worker', async () => {
     const { reflector, gateway, aps, waysOut, everything, walkTo, counts } = await corridor(start, { coverage: 1 });
     const [first, second, third] = aps;
     await walkTo(first);
@@ -76,7 +76,7 @@ describe.each(DEPLOYMENTS)('prediction on $name', ({ start }) => {
     await first.holdsAll(everything());
   });
 
-  test.concurrent('keeps to its budget, and follows reloads', async () => {
+  test('keeps to its budget, and follows reloads', async () => {
     const { reflector, gateway, aps, waysOut, everything, walkTo, counts } = await corridor(start, false);
     const [first, second] = aps;
     const reloadAndSettle = async (predict: unknown) => {
@@ -103,7 +103,7 @@ describe.each(DEPLOYMENTS)('prediction on $name', ({ start }) => {
     await first.holds();
   });
 
-  test.concurrent('by command outlives a worker and a reload, and counts as a hit or as waste', async () => {
+  test('by command outlives a worker and a reload, and counts as a hit or as waste', async () => {
     const { reflector, gateway, aps, waysOut, counts } = await corridor(start, false);
     const [ap, other] = aps;
     const predict = async (peer: Speaker, vni: number, seconds: number) => {
@@ -128,7 +128,7 @@ describe.each(DEPLOYMENTS)('prediction on $name', ({ start }) => {
     expect(await counts('wasted_routes')).toBe(1);
   });
 
-  test.concurrent('serves an AP that reconnects, and ends when the station has left', async () => {
+  test('serves an AP that reconnects, and ends when the station has left', async () => {
     const { reflector, aps, everything, walkTo } = await corridor(start, { coverage: 1 });
     await walkTo(aps[0]);
     await walkTo(aps[1]);
