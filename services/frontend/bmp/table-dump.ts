@@ -1,6 +1,6 @@
 import { AttributeCursor, AttributeType, LOCAL_ROUTE_ATTRIBUTES, writeAttribute } from '../../lib/bgp/attributes.ts';
 import { Family, MAX_EXTENDED_MESSAGE_BYTES } from '../../lib/bgp/message.ts';
-import { encodeRtcRoute } from '../../lib/bgp/rtc.ts';
+import { encodeRtcRoute, type RtcRoute } from '../../lib/bgp/rtc.ts';
 import { encodePath, UpdateWriter } from '../../lib/bgp/update-writer.ts';
 import { PeerFlag } from '../../lib/bmp/messages.ts';
 import { ByteWriter } from '../../lib/bytes/byte-writer.ts';
@@ -42,15 +42,15 @@ export function* dumpSession(core: Core, session: Session, emit: Emit): Walk {
   };
   const received = [BEFORE_POLICY, AFTER_POLICY];
 
-  if (session.trie !== NONE) {
-    // The attributes of RTC routes decide nothing here, so we have not kept them.
-    const path = encodePath(new ByteWriter(4).u32(session.peer).take(), LOCAL_ROUTE_ATTRIBUTES);
-    memberships.tries.forEachRoute(session.trie, (route, restored) => {
-      if (restored) return;
-      writer.announce(Family.rtc, path).add(encodeRtcRoute(route));
-      send(received);
-      tasks.spend();
-    });
+  const asked: RtcRoute[] = [];
+  memberships.tries.forEachRoute(session.trie, (route, restored) => restored || asked.push(route));
+  // The attributes of RTC routes decide nothing here, so we have not kept them.
+  const rtcPath = encodePath(new ByteWriter(4).u32(session.peer).take(), LOCAL_ROUTE_ATTRIBUTES);
+  for (const route of asked) {
+    if (session.trie === NONE || !memberships.tries.has(session.trie, route)) continue;
+    writer.announce(Family.rtc, rtcPath).add(encodeRtcRoute(route));
+    send(received);
+    if (tasks.spend(2)) yield;
   }
   for (const path of adjRibIn.pathsOf(session)) {
     writer.announce(Family.evpn, asReceived(tables.attributeSets.path(adjRibIn.attributes(path)), session.peer));

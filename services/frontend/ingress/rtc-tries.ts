@@ -40,6 +40,10 @@ export class RtcTries {
     this.#tries.destroy(trie);
   }
 
+  has(trie: number, route: RtcRoute): boolean {
+    return this.#find(this.#tries.get(trie, route), route) !== NONE;
+  }
+
   /** A `restored` route comes from an earlier session, and counts as that until the peer repeats it. */
   add(trie: number, route: RtcRoute, restored: boolean): RtcChange {
     const first = this.#tries.get(trie, route);
