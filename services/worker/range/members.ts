@@ -89,12 +89,16 @@ export class Members {
     this.#count(session, target, PREDICTED_COUNT, Reason.predicted, change);
   }
 
+  /** A replayed linger may be older than a join that has ended it, or than a reload that has shortened it. */
   hold(session: Session, target: number, reasons: number, ms: number): void {
     const member = (reasons & TIMED_REASONS) === 0 ? NONE : this.#ensure(session, target);
     if (member === NONE) return;
-    this.#deadlines.extend(member, ms);
     const before = this.reasons(member);
-    this.#setReasons(member, before | (reasons & TIMED_REASONS));
+    const timed = reasons & (before & WANTED ? Reason.requested : TIMED_REASONS);
+    if (timed === 0) return;
+    const longestMs = timed === Reason.lingering ? session.policy.settings.lingerSeconds * 1000 : ms;
+    this.#deadlines.extend(member, Math.min(ms, longestMs));
+    this.#setReasons(member, before | timed);
     if (this.reasons(member) === before) this.announce(member);
   }
 
