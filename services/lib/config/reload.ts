@@ -16,13 +16,13 @@ export const RESTART_KEYS: readonly (keyof Settings)[] = [
   'routerId',
   'clusterId',
   'listen',
-  'monitor',
   'nats',
   'redis',
   'grpc',
   'http',
   'clusterName',
   'name',
+  'monitor',
 ];
 
 const POLL_MS = 500;
