@@ -1,12 +1,22 @@
 import { expect, test } from 'vitest';
+import { LOCAL_ROUTE_ATTRIBUTES } from '../../services/lib/bgp/attributes.ts';
 import { RouteType } from '../../services/lib/bgp/evpn.ts';
-import { DEFAULT_RTC_ROUTE, rtcRoute } from '../../services/lib/bgp/rtc.ts';
+import { Family } from '../../services/lib/bgp/message.ts';
+import { DEFAULT_RTC_ROUTE, encodeRtcRoute, rtcRoute } from '../../services/lib/bgp/rtc.ts';
 import { EVERY_TARGET, formatTarget } from '../../services/lib/bgp/target.ts';
 import { World } from '../simulation/world.ts';
 import { eventually } from '../support/eventually.ts';
 import { expectedHeld, expectedTable, type ModelPeer } from '../support/model.ts';
 import { describeOnBoth } from '../support/reflector.ts';
-import { evpnRoute, macRoute, target, targetPrefixOf } from '../support/routes.ts';
+import {
+  evpnRoute,
+  macRoute,
+  reachAttribute,
+  target,
+  targetPrefixOf,
+  unreachAttribute,
+  updateMessage,
+} from '../support/routes.ts';
 
 describeOnBoth('Route Target Constraint', {}, (reflector) => {
   test('every prefix length matches exactly the targets that share that many bits', async () => {
@@ -51,6 +61,25 @@ describeOnBoth('Route Target Constraint', {}, (reflector) => {
     await receiver.holds(route, marker);
     receiver.leave(second);
     await receiver.holds(marker);
+  });
+
+  test('one UPDATE that trades a target for a prefix withdraws nothing, and a route that it names twice stands', async () => {
+    const nlri = (name: string) => encodeRtcRoute(rtcRoute(targetPrefixOf(name), 65000));
+    const routes = [1, 2, 300, 301].map((vni) => macRoute(vni, { targets: [`65000:${vni}`] }));
+    const [origin, receiver] = await Promise.all([reflector.connect(), reflector.connect({ joins: ['65000:1'] })]);
+    origin.announce(...routes);
+    await receiver.holds(routes[0]);
+    receiver.send(
+      updateMessage(
+        unreachAttribute([nlri('65000:1'), nlri('65000:300')], Family.rtc),
+        reachAttribute(Buffer.of(192, 0, 2, 1), [nlri('65000:0/56'), nlri('65000:300')], Family.rtc),
+        LOCAL_ROUTE_ATTRIBUTES,
+      ),
+    );
+    await receiver.holdsAll(routes.slice(0, 3));
+    expect(receiver.history(routes[0])).toEqual(['announce']);
+    receiver.leave('65000:0/56');
+    await receiver.holds(routes[2]);
   });
 
   test('End-of-RIB follows the routes, and comes even if the peer never ends its RTC routes', async () => {

@@ -17,6 +17,12 @@ import { TargetList } from './target-list.ts';
 /** Work on a route grows with the square of its targets. A 4,096-byte message holds about 500. */
 const MAX_TARGETS = 2048;
 
+function rtcKeys(bytes: Buffer, { start, end }: NlriSpan): Set<string> {
+  const keys = new Set<string>();
+  for (let at = start; at < end; at += rtcNlriBytes(bytes, at)) keys.add(JSON.stringify(decodeRtcRoute(bytes, at)));
+  return keys;
+}
+
 /** Reads a session's UPDATEs, once each, and passes their routes and memberships on. */
 export class Ingress {
   readonly #core: Core;
@@ -36,7 +42,6 @@ export class Ingress {
     const update = this.#update.read(bytes, start + HEADER_BYTES, end, session.fourOctetAs);
     const { reach, unreach } = update;
     if (unreach.family === Family.evpn && session.speaksEvpn) this.#withdrawRoutes(session, unreach);
-    else if (unreach.family === Family.rtc && session.speaksRtc) this.#applyMemberships(session, unreach, false);
 
     let outcome: UpdateOutcome = 'accepted';
     if (reach.family === Family.evpn && session.speaksEvpn) {
@@ -46,6 +51,12 @@ export class Ingress {
       this.#applyMemberships(session, reach, outcome === 'accepted');
     }
     memberships.publishPrefixes(session);
+    // Leaves go after joins, so that a peer that trades one membership for another keeps the routes that match both.
+    if (unreach.family === Family.rtc && session.speaksRtc) {
+      const isJoining = reach.family === Family.rtc && outcome === 'accepted';
+      this.#applyMemberships(session, unreach, false, isJoining ? rtcKeys(bytes, reach) : undefined);
+      memberships.publishPrefixes(session);
+    }
     if (update.endOfRib !== 0) this.#core.endOfRib.received(session, update.endOfRib);
     for (const observer of observers) observer.updated?.(session, update, start, end, outcome);
   }
@@ -135,7 +146,8 @@ export class Ingress {
     return true;
   }
 
-  #applyMemberships(session: Session, { start, end }: NlriSpan, joins: boolean): void {
+  /** `kept` are the routes that the same UPDATE announces, which outweighs withdrawing them (RFC 4271 section 4.3). */
+  #applyMemberships(session: Session, { start, end }: NlriSpan, joins: boolean, kept?: ReadonlySet<string>): void {
     const { memberships, counters } = this.#core;
     const { bytes } = this.#update;
     for (let at = start; at < end; at += rtcNlriBytes(bytes, at)) {
@@ -145,7 +157,7 @@ export class Ingress {
         session.warn(`an RTC route of ${bytes[at]} bits ends inside its origin AS`, 'dropped a route from an UPDATE');
       } else if (joins) {
         memberships.join(session, route);
-      } else {
+      } else if (!kept?.has(JSON.stringify(route))) {
         memberships.leave(session, route);
       }
     }
