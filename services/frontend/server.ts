@@ -4,8 +4,8 @@ import type { Endpoint } from '../lib/net/endpoint.ts';
 import { BmpExport } from './bmp/export.ts';
 import type { FrontendEnvironment } from './core.ts';
 import { Frontend } from './frontend.ts';
-import { Listener } from './listener.ts';
 import { registerFrontendMetrics } from './metrics.ts';
+import { Listener } from './sockets/listener.ts';
 
 /** A front-end with its BGP port and its metrics: what a cluster's front-end and standalone have in common. */
 export class FrontendServer {

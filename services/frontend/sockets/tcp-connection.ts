@@ -6,11 +6,12 @@
  * not take is copied and left to Node.
  */
 
-import { writeSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
-import { formatAddress, parseAddress, unmapped } from '../lib/net/address.ts';
-import type { Endpoint } from '../lib/net/endpoint.ts';
-import type { Connection, ConnectionListener } from './connection.ts';
+import { formatAddress, parseAddress, unmapped } from '../../lib/net/address.ts';
+import type { Endpoint } from '../../lib/net/endpoint.ts';
+import type { Connection, ConnectionListener } from '../connection.ts';
+import { writeNow } from './write-queue.ts';
+import type { Writer, WriteThread } from './write-thread.ts';
 
 const readBuffer = Buffer.allocUnsafeSlow(64 * 1024);
 
@@ -24,27 +25,44 @@ function endpoint(host = '', port = 0): Endpoint {
   return { host: address ? formatAddress(unmapped(address)) : host, port };
 }
 
-export class TcpConnection implements Connection {
+/** Node closes the descriptor by itself when a read fails, and the next connection may get its number. */
+class WatchedSocket extends Socket {
+  beforeClose: (() => void) | undefined;
+
+  override _destroy(error: Error | null, done: (error?: Error | null) => void): void {
+    this.beforeClose?.();
+    super._destroy(error, done);
+  }
+}
+
+export class TcpConnection implements Connection, Writer {
   readonly remote: Endpoint;
   readonly local: Endpoint;
-  readonly #socket: Socket;
   /** Negative where the platform has none. */
-  readonly #descriptor: number;
+  readonly descriptor: number;
+  jobsEnd = 0;
+  readonly #socket: WatchedSocket;
+  readonly #thread: WriteThread;
   #listener: ConnectionListener | undefined;
   #queuedWrites = 0;
   #isClosed = false;
 
   /** `accepted` comes from a server with `pauseOnConnect`. */
-  constructor(accepted: Socket, accept: (connection: Connection) => ConnectionListener) {
+  constructor(accepted: Socket, thread: WriteThread, accept: (connection: Connection) => ConnectionListener) {
+    this.#thread = thread;
     this.remote = endpoint(accepted.remoteAddress, accepted.remotePort);
     this.local = endpoint(accepted.localAddress, accepted.localPort);
     // Node offers `onread` only to a socket that we construct, so the handle moves into one.
     const handle = (accepted as WithHandle)._handle;
     (accepted as WithHandle)._handle = null;
     accepted.destroy();
-    this.#descriptor = handle?.fd ?? -1;
+    this.descriptor = handle?.fd ?? -1;
     const onread = { buffer: readBuffer, callback: (length: number): void => this.#listener?.data(readBuffer, length) };
-    this.#socket = new Socket({ handle, onread } as SocketConstructorOpts);
+    this.#socket = new WatchedSocket({ handle, onread } as SocketConstructorOpts);
+    this.#socket.beforeClose = () => {
+      this.#isClosed = true;
+      thread.finish(this);
+    };
     this.#socket.on('end', () => this.#listener?.ended('the peer closed the connection'));
     this.#socket.on('error', (error: NodeJS.ErrnoException) => {
       this.#listener?.ended(`the connection failed (${error.code ?? error.message})`);
@@ -58,9 +76,14 @@ export class TcpConnection implements Connection {
   }
 
   write(bytes: Buffer, start: number, end: number): void {
-    // A destroyed socket's descriptor may belong to another connection by now.
-    if (this.#isClosed || this.#socket.destroyed) return;
-    const written = this.#queuedWrites === 0 && this.#descriptor >= 0 ? this.#writeNow(bytes, start, end) : 0;
+    if (this.#canWriteNow) this.#thread.write(this, bytes, start, end);
+    else this.writeItself(bytes, start, end);
+  }
+
+  /** Node's own write tells a full buffer from a broken connection. */
+  writeItself(bytes: Uint8Array, start: number, end: number): void {
+    if (this.#isClosed) return;
+    const written = this.#canWriteNow ? writeNow(this.descriptor, bytes, start, end) : 0;
     if (start + written === end) return;
     this.#queuedWrites++;
     this.#socket.write(Buffer.from(bytes.subarray(start + written, end)), () => {
@@ -78,6 +101,7 @@ export class TcpConnection implements Connection {
 
   close(): void {
     const socket = this.#socket;
+    this.#thread.finish(this);
     this.#isClosed = true;
     this.#listener = undefined;
     if (socket.destroyed) return;
@@ -91,12 +115,7 @@ export class TcpConnection implements Connection {
     socket.resume().end();
   }
 
-  /** A full buffer and a broken connection both come back as 0; Node's own write then tells them apart. */
-  #writeNow(bytes: Buffer, start: number, end: number): number {
-    try {
-      return writeSync(this.#descriptor, bytes, start, end - start);
-    } catch {
-      return 0;
-    }
+  get #canWriteNow(): boolean {
+    return !this.#isClosed && this.#queuedWrites === 0 && this.descriptor >= 0;
   }
 }

@@ -1,10 +1,11 @@
 import { type AddressInfo, createServer, type Server } from 'node:net';
 import type { Logger } from 'pino';
-import type { Settings } from '../lib/config/settings.ts';
-import { type Endpoint, formatEndpoint } from '../lib/net/endpoint.ts';
-import { listenWithTcpMd5, setTcpMd5, type TcpMd5Key } from '../lib/net/tcp-md5.ts';
-import type { Connection, ConnectionListener } from './connection.ts';
+import type { Settings } from '../../lib/config/settings.ts';
+import { type Endpoint, formatEndpoint } from '../../lib/net/endpoint.ts';
+import { listenWithTcpMd5, setTcpMd5, type TcpMd5Key } from '../../lib/net/tcp-md5.ts';
+import type { Connection, ConnectionListener } from '../connection.ts';
 import { TcpConnection } from './tcp-connection.ts';
+import { WriteThread } from './write-thread.ts';
 
 /** The kernel lowers this to net.core.somaxconn. */
 const BACKLOG = 65535;
@@ -23,7 +24,11 @@ export class Listener {
   #rekeying: Promise<void> = Promise.resolve();
 
   constructor(accept: (connection: Connection) => ConnectionListener, log: Logger) {
-    this.#server = createServer({ pauseOnConnect: true, noDelay: true }, (socket) => new TcpConnection(socket, accept));
+    const thread = new WriteThread();
+    this.#server = createServer(
+      { pauseOnConnect: true, noDelay: true },
+      (socket) => new TcpConnection(socket, thread, accept),
+    );
     this.#log = log;
   }
 

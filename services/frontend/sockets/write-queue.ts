@@ -1,0 +1,65 @@
+/** The memory that the main thread and the writing thread share, and the writing thread's whole job. */
+
+import { writeSync } from 'node:fs';
+
+export const MAX_JOBS = 4096;
+export const MAX_QUEUED_BYTES: number = 1 << 20;
+
+/** Both count jobs, and wrap around. Each has a cache line to itself. */
+export const SUBMITTED = 0;
+export const COMPLETED = 16;
+/** Set by the thread when a socket has not taken all of its job. The main thread then owns the queue until it clears this. */
+export const HALTED = 17;
+
+export const JobField = { descriptor: 0, start: 1, end: 2 } as const;
+const JOB_WIDTH = 3;
+
+export interface WriteQueue {
+  readonly state: Int32Array;
+  readonly jobs: Int32Array;
+  readonly bytes: Uint8Array;
+}
+
+export function createWriteQueue(): WriteQueue {
+  return {
+    state: new Int32Array(new SharedArrayBuffer(4 * 32)),
+    jobs: new Int32Array(new SharedArrayBuffer(4 * JOB_WIDTH * MAX_JOBS)),
+    bytes: new Uint8Array(new SharedArrayBuffer(MAX_QUEUED_BYTES)),
+  };
+}
+
+/** Where a job's fields begin in `jobs`. */
+export function jobAt(job: number): number {
+  return JOB_WIDTH * (job & (MAX_JOBS - 1));
+}
+
+/** Returns how many bytes the kernel took. A full buffer and a broken connection both come back as 0. */
+export function writeNow(descriptor: number, bytes: Uint8Array, start: number, end: number): number {
+  try {
+    return writeSync(descriptor, bytes, start, end - start);
+  } catch {
+    return 0;
+  }
+}
+
+export function serveWriteQueue({ state, jobs, bytes }: WriteQueue, onHalt: () => void): never {
+  for (;;) {
+    const job = Atomics.load(state, COMPLETED);
+    if (job === Atomics.load(state, SUBMITTED)) {
+      Atomics.notify(state, COMPLETED);
+      Atomics.wait(state, SUBMITTED, job);
+      continue;
+    }
+    const at = jobAt(job);
+    const end = jobs[at + JobField.end];
+    jobs[at + JobField.start] += writeNow(jobs[at + JobField.descriptor], bytes, jobs[at + JobField.start], end);
+    if (jobs[at + JobField.start] === end) {
+      Atomics.store(state, COMPLETED, job + 1);
+      continue;
+    }
+    Atomics.store(state, HALTED, 1);
+    Atomics.notify(state, COMPLETED);
+    onHalt();
+    while (Atomics.load(state, HALTED) === 1) Atomics.wait(state, HALTED, 1);
+  }
+}

@@ -1,0 +1,137 @@
+/**
+ * Under load, a third of a front-end's time is the kernel's work on its writes. So when a turn has many, a second
+ * thread makes them. It knows only the easy case: at the first socket that does not take all its bytes it halts, and
+ * what is queued goes back to the connections.
+ */
+
+import { availableParallelism } from 'node:os';
+import { Worker } from 'node:worker_threads';
+import { copyBytes } from '../../lib/bytes/bytes.ts';
+import {
+  COMPLETED,
+  createWriteQueue,
+  HALTED,
+  JobField,
+  jobAt,
+  MAX_JOBS,
+  MAX_QUEUED_BYTES,
+  SUBMITTED,
+} from './write-queue.ts';
+
+/** Waking the thread costs more than a few writes do. */
+const OWN_WRITES_PER_TURN = 8;
+/** A front-end that never has this many in a turn is spared the thread's memory. */
+const WRITES_TO_START = 64;
+/** A halt can fall between our look and our wait, and is then seen this much later. */
+const LOOK_AGAIN_MS = 1;
+
+export interface Writer {
+  readonly descriptor: number;
+  /** The number that follows its last job's. */
+  jobsEnd: number;
+  /** Writes without the thread. The bytes are only borrowed. */
+  writeItself(bytes: Uint8Array, start: number, end: number): void;
+}
+
+export class WriteThread {
+  readonly #queue = createWriteQueue();
+  readonly #writers: (Writer | undefined)[] = new Array(MAX_JOBS).fill(undefined);
+  readonly #hasSpareCore: boolean;
+  #thread: Worker | undefined;
+  #isReady = false;
+  /** These two do not wrap. The thread may be further than we know. */
+  #submitted = 0;
+  #completed = 0;
+  #usedBytes = 0;
+  #writesInTurn = 0;
+
+  constructor(hasSpareCore: boolean = availableParallelism() > 1) {
+    this.#hasSpareCore = hasSpareCore;
+  }
+
+  /** A writer's bytes reach its socket in the order of these calls. They are only borrowed. */
+  write(writer: Writer, bytes: Buffer, start: number, end: number): void {
+    if (this.#writesInTurn++ === 0) this.#beginTurn();
+    const isWorthIt = this.#isReady && this.#writesInTurn > OWN_WRITES_PER_TURN;
+    if ((isWorthIt || this.#isWriting(writer)) && this.#hasRoom(end - start)) {
+      this.#submit(writer, bytes, start, end);
+    } else {
+      this.finish(writer);
+      writer.writeItself(bytes, start, end);
+    }
+  }
+
+  /** Waits until the thread has nothing of this writer's, which must be so before its descriptor is closed. */
+  finish(writer: Writer): void {
+    const { state } = this.#queue;
+    while (this.#isWriting(writer)) {
+      Atomics.notify(state, SUBMITTED);
+      Atomics.wait(state, COMPLETED, this.#completed | 0, LOOK_AGAIN_MS);
+      this.#takeBackIfHalted();
+    }
+  }
+
+  #isWriting(writer: Writer): boolean {
+    if (writer.jobsEnd > this.#completed) this.#catchUp();
+    return writer.jobsEnd > this.#completed;
+  }
+
+  #hasRoom(bytes: number): boolean {
+    return this.#submitted - this.#completed < MAX_JOBS && this.#usedBytes + bytes <= MAX_QUEUED_BYTES;
+  }
+
+  #submit(writer: Writer, bytes: Buffer, start: number, end: number): void {
+    const { state, jobs } = this.#queue;
+    const at = jobAt(this.#submitted);
+    this.#writers[this.#submitted % MAX_JOBS] = writer;
+    copyBytes(bytes, start, end, this.#queue.bytes, this.#usedBytes);
+    jobs[at + JobField.descriptor] = writer.descriptor;
+    jobs[at + JobField.start] = this.#usedBytes;
+    this.#usedBytes += end - start;
+    jobs[at + JobField.end] = this.#usedBytes;
+    writer.jobsEnd = ++this.#submitted;
+    Atomics.store(state, SUBMITTED, this.#submitted);
+  }
+
+  #catchUp(): void {
+    const newlyCompleted = (Atomics.load(this.#queue.state, COMPLETED) - this.#completed) | 0;
+    for (let left = newlyCompleted; left > 0; left--) this.#writers[this.#completed++ % MAX_JOBS] = undefined;
+    if (this.#completed === this.#submitted) this.#usedBytes = 0;
+  }
+
+  #takeBackIfHalted(): void {
+    const { state, jobs, bytes } = this.#queue;
+    if (Atomics.load(state, HALTED) === 0) return;
+    this.#catchUp();
+    const first = this.#completed;
+    const writers = Array.from({ length: this.#submitted - first }, (_, i) => this.#writers[(first + i) % MAX_JOBS]);
+    Atomics.store(state, COMPLETED, this.#submitted);
+    this.#catchUp();
+    for (const [i, writer] of writers.entries()) {
+      writer?.writeItself(bytes, jobs[jobAt(first + i) + JobField.start], jobs[jobAt(first + i) + JobField.end]);
+    }
+    Atomics.store(state, HALTED, 0);
+    Atomics.notify(state, HALTED);
+  }
+
+  #beginTurn(): void {
+    this.#catchUp();
+    queueMicrotask(this.#endTurn);
+  }
+
+  readonly #endTurn = (): void => {
+    if (!this.#thread && this.#writesInTurn >= WRITES_TO_START && this.#hasSpareCore) this.#start();
+    this.#writesInTurn = 0;
+    if (this.#submitted > this.#completed) Atomics.notify(this.#queue.state, SUBMITTED);
+  };
+
+  #start(): void {
+    const main = new URL('write-thread-main.js', import.meta.url);
+    this.#thread = new Worker(main, { workerData: this.#queue, resourceLimits: { maxYoungGenerationSizeMb: 1 } });
+    this.#thread.on('message', () => {
+      this.#isReady = true;
+      this.#takeBackIfHalted();
+    });
+    this.#thread.unref();
+  }
+}
