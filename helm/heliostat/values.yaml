@@ -57,7 +57,7 @@ frontend:
     limits: { memory: 1Gi }
   # The share of the memory limit for Node's heap. The route tables lie outside the heap.
   heapPercent: 50
-  nodeFlags: []
+  nodeFlags: [--max-semi-space-size=4]
   autoscaling:
     enabled: false
     minReplicas: 2
@@ -98,7 +98,7 @@ worker:
     requests: { cpu: "1", memory: 1Gi }
     limits: { memory: 1Gi }
   heapPercent: 50
-  nodeFlags: []
+  nodeFlags: [--max-semi-space-size=2]
   autoscaling:
     enabled: false
     minReplicas: 2

@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { SettingsError } from '../../lib/config/problems.ts';
 import type { Settings } from '../../lib/config/settings.ts';
 import type { Endpoint } from '../../lib/net/endpoint.ts';
-import { NODE_FLAGS } from './node-flags.ts';
+import { NODE_FLAGS, POOL_FLAG } from './node-flags.ts';
 import type { FromPart, Role, ToPart } from './part-messages.ts';
 import type { Recipe } from './supervised.ts';
 import { spawnTethered } from './tethered-process.ts';
@@ -77,7 +77,11 @@ export function partRecipe(part: Part, currentSettings: () => Settings, reload: 
     askToStop: (child) => tellPart(child, { type: 'stop' }),
     launch(reports) {
       // The name is there for `ps` alone.
-      const child = spawnTethered([process.execPath, ...NODE_FLAGS[role], PART_MAIN, name], 'inherit', 'ipc');
+      const child = spawnTethered(
+        [process.execPath, POOL_FLAG, ...NODE_FLAGS[role], PART_MAIN, name],
+        'inherit',
+        'ipc',
+      );
       child.on('message', (message: FromPart) => {
         if (message.type === 'listening') reports.ready(message.addresses);
         else if (message.type === 'failed') reports.lastWords(message.cause);

@@ -16,12 +16,15 @@ const SERVERS = {
   nats: {
     formula: 'nats-server',
     args: (port: string) => ['--addr', HOST, '--port', port],
+    // One thread is ample here, and handing each message between several doubles the server's CPU.
+    variables: { GOMAXPROCS: '1' },
     readyLine: /Server is ready/,
   },
   redis: {
     formula: 'redis',
     // Even with saving off, Redis would load a dump.rdb that lies in the working directory.
     args: (port: string) => ['--bind', HOST, '--port', port, '--save', '', '--dbfilename', `unused-${port}.rdb`],
+    variables: {},
     readyLine: /Ready to accept connections/,
   },
 };
@@ -43,11 +46,12 @@ export async function serverRecipe(name: ServerName): Promise<ServerRecipe> {
     stopPatienceMs: 5000,
     askToStop: (child) => child.kill('SIGTERM'),
     launch(reports) {
-      const child = spawnTethered([program, ...SERVERS[name].args(String(port))], 'pipe', 'ignore');
+      const { args, variables, readyLine } = SERVERS[name];
+      const child = spawnTethered([program, ...args(String(port))], 'pipe', 'ignore', variables);
       for (const input of [child.stdout, child.stderr]) {
         if (!input) continue;
         createInterface({ input }).on('line', (line) => {
-          if (SERVERS[name].readyLine.test(line)) reports.ready({ url });
+          if (readyLine.test(line)) reports.ready({ url });
           else if (line.trim()) reports.lastWords(line.trim());
         });
       }

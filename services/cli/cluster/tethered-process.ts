@@ -8,11 +8,17 @@ const TETHER = '(read _ <&4; kill -s KILL 0) >/dev/null 2>&1 3>&- & exec "$@" 4<
 
 /**
  * Starts a process that cannot outlive us. It has a process group of its own, so that a Ctrl-C reaches only us and we
- * choose the order of stopping.
+ * choose the order of stopping. `defaults` are variables that our own environment overrides.
  */
-export function spawnTethered(command: readonly string[], output: IOType, channel: 'ipc' | 'ignore'): ChildProcess {
+export function spawnTethered(
+  command: readonly string[],
+  output: IOType,
+  channel: 'ipc' | 'ignore',
+  defaults: NodeJS.ProcessEnv = {},
+): ChildProcess {
   const child = spawn('/bin/sh', ['-c', TETHER, 'heliostat-tether', ...command], {
     detached: true,
+    env: { ...defaults, ...process.env },
     stdio: ['ignore', output, output, channel, 'pipe'],
     serialization: 'advanced',
   });
