@@ -13,6 +13,7 @@ import type { Clock } from '../lib/runtime/clock.ts';
 import { Tasks } from '../lib/runtime/tasks.ts';
 import { FrontendCounters } from './counters.ts';
 import { Egress } from './egress/egress.ts';
+import type { JoinWatch } from './egress/withholding.ts';
 import { AdjRibIn } from './ingress/adj-rib-in.ts';
 import { Ingress } from './ingress/ingress.ts';
 import { Memberships } from './ingress/memberships.ts';
@@ -30,6 +31,7 @@ import { PeerMemory } from './peers/peer-memory.ts';
 import type { PeerStore } from './peers/peer-store.ts';
 import { Roster } from './peers/roster.ts';
 import { RtcGreeter } from './peers/rtc-greeter.ts';
+import { SessionTimers } from './peers/timers.ts';
 import type { Session } from './session.ts';
 import type { SessionObserver } from './session-observer.ts';
 import { Tables } from './tables.ts';
@@ -70,6 +72,7 @@ export class Core {
   readonly endOfRib: EndOfRib = new EndOfRib(this);
   readonly rtcGreeter: RtcGreeter = new RtcGreeter(this);
   readonly identifiers: Identifiers = new Identifiers(this);
+  readonly timers: SessionTimers;
   readonly tasks: Tasks;
   readonly publisher: Publisher;
   readonly uplinks: Uplinks;
@@ -86,19 +89,26 @@ export class Core {
     this.directory = directory;
     this.settings = settings;
     this.groups = new Groups(settings);
+    this.timers = new SessionTimers(clock.now());
     this.tasks = new Tasks(clock, sliceSteps);
     this.publisher = new Publisher(this);
     this.uplinks = new Uplinks(this.id, clock, bus, this.counters, () => this.#windowOpened());
     this.inbox = new Inbox(clock, () => this.#writeSockets(), sliceSteps);
-    this.egress = new Egress(clock, this.tables, this.inbox.budget, {
+    const joins: JoinWatch = {
       afterJoins: (ranges, action) => this.uplinks.afterSettled(ranges, () => this.inbox.call(action)),
-    });
+    };
+    this.egress = new Egress(clock, this.tables, this.inbox.budget, joins, () => this.#isCrowded());
     this.workers = new WorkerLinks(this, dial);
     this.peerMemory = new PeerMemory(this, store);
     this.notices = new Notices(this.id, bus, (notice) => {
       for (const peer of notice.refusesDefault ?? []) this.peerMemory.noteRefusal(peer);
       this.identifiers.hear(notice);
     });
+  }
+
+  /** Whether peers send faster than we work, as when many dump their tables, and not just for a moment. */
+  #isCrowded(): boolean {
+    return this.backpressure.size > 0 || this.uplinks.isHalfFull;
   }
 
   #writeSockets(): void {

@@ -115,7 +115,8 @@ export class Frontend {
     const now = core.clock.now();
     const hasStalled = now - this.#lastHeartbeatAt > STALL_MS;
     this.#lastHeartbeatAt = now;
-    for (const session of core.gate.connections) session.heartbeat(now, HEARTBEAT_MS, hasStalled);
+    if (hasStalled) for (const session of core.gate.connections) session.excuseSilence(now);
+    core.timers.heartbeat(now);
     core.uplinks.heartbeat(core.inbox.size === 0);
     core.workers.heartbeat();
     core.roster.expire(now);

@@ -54,6 +54,7 @@ export class Session implements ConnectionListener, SessionHandler, Sink, PathOw
   restoredCount = 0;
   shortPrefixes: readonly TargetPrefix[] = [];
   hasNewPrefixes = false;
+  hasUnwrittenTrie = false;
   parkedJoinRanges = 0;
 
   messagesReceived = 0;
@@ -128,15 +129,21 @@ export class Session implements ConnectionListener, SessionHandler, Sink, PathOw
     this.machine.transportClosed(cause);
   }
 
-  /** `excused` says that the peer's silence is our doing: this process has stalled and not read its sockets yet. */
-  heartbeat(now: number, periodMs: number, excused: boolean): void {
-    if (excused || this.isPaused)
-      this.machine.heardAt = Math.max(this.machine.heardAt, now - this.machine.holdTimeMs / 2);
+  /** For a silence that is our doing, because we have not read the socket. */
+  excuseSilence(now: number): void {
+    this.machine.heardAt = Math.max(this.machine.heardAt, now - this.machine.holdTimeMs / 2);
+  }
+
+  /** Returns when it next needs one. */
+  heartbeat(now: number, periodMs: number): number {
+    if (this.isPaused) this.excuseSilence(now);
     this.machine.tick(now, periodMs);
-    if (!this.isBlocked) return;
+    if (!this.isBlocked) return this.machine.nextTickAt - periodMs;
     const { sendHoldTimeSeconds } = this.group.settings;
-    if (++this.#blockedHeartbeats * periodMs <= sendHoldTimeSeconds * 1000) return;
-    this.machine.stop(new SessionFault('sendHoldTimerExpired', `the peer has not read for ${sendHoldTimeSeconds} s`));
+    if (++this.#blockedHeartbeats * periodMs > sendHoldTimeSeconds * 1000) {
+      this.machine.stop(new SessionFault('sendHoldTimerExpired', `the peer has not read for ${sendHoldTimeSeconds} s`));
+    }
+    return now;
   }
 
   send(message: Buffer): void {

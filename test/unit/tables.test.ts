@@ -2,10 +2,12 @@
 
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { Backlog, BacklogLists, Waiting } from '../../services/frontend/egress/backlog.ts';
 import { ByteReader, FormatError } from '../../services/lib/bytes/byte-reader.ts';
 import { ByteWriter } from '../../services/lib/bytes/byte-writer.ts';
 import { ByteStore, MAX_STORED_BYTES } from '../../services/lib/tables/byte-store.ts';
 import { Chain, ShortChain } from '../../services/lib/tables/chain.ts';
+import { Grouping } from '../../services/lib/tables/grouping.ts';
 import { HashIndex } from '../../services/lib/tables/hash-index.ts';
 import { PairIndex } from '../../services/lib/tables/pair-index.ts';
 import { NONE, Rows } from '../../services/lib/tables/rows.ts';
@@ -102,4 +104,66 @@ test.for([Chain, ShortChain])('a chain is a list with the newest first (%#)', (K
     }
     expect(list(first, (row) => chain.next(row))).toEqual(model);
   });
+});
+
+test('an index that shrinks after a burst still finds what is left', () => {
+  const index = new PairIndex(new Rows(2), 0);
+  const rows = Array.from({ length: 50_000 }, (_, i) => index.create(1, i));
+  for (const [i, row] of rows.entries()) if (i % 500 !== 0) index.destroy(row);
+  expect(rows.map((_, i) => index.find(1, i))).toEqual(rows.map((row, i) => (i % 500 === 0 ? row : NONE)));
+});
+
+test('a grouping keeps each item under its key and in order, whatever it held before', () => {
+  const grouping = new Grouping();
+  const groupsOf = (keys: number[]) => {
+    grouping.clear();
+    for (const [item, key] of keys.entries()) grouping.add(key, item);
+    return Array.from({ length: grouping.groupCount }, (_, group) => {
+      const items = [];
+      for (let at = grouping.first(group); at >= 0; at = grouping.next(at)) items.push(grouping.item(at));
+      return { key: grouping.key(group), items };
+    });
+  };
+  forSteps(fc.constantFrom(0, 1, 2, -7, 4096, 8193), (keys) => {
+    const groups = groupsOf(keys);
+    for (const key of new Set(keys)) {
+      const grouped = groups.flatMap((group) => (group.key === key ? group.items : []));
+      expect(grouped).toEqual([...keys.keys()].filter((item) => keys[item] === key));
+    }
+  });
+  expect(groupsOf([5, 9, 5])).toEqual([
+    { key: 5, items: [0, 2] },
+    { key: 9, items: [1] },
+  ]);
+});
+
+test('backlogs that share their lists each give back what waits, as a list and as bits', () => {
+  const run = fc.tuple(fc.nat(2), fc.nat(3000), fc.constantFrom(1, 3, 20, 1500), fc.nat(Waiting.held));
+  fc.assert(
+    fc.property(fc.array(run, { maxLength: 30, size: 'max' }), (runs) => {
+      const lists = new BacklogLists();
+      const pairs = [0, 1, 2].map(() => ({ backlog: new Backlog(lists), model: new Map() }));
+      for (const [which, first, count, waiting] of runs) {
+        const { backlog, model } = pairs[which];
+        for (let route = first + 1; route <= first + count; route++) {
+          backlog.set(route, waiting);
+          if (waiting === Waiting.no) model.delete(route);
+          else model.set(route, waiting);
+        }
+        expect([backlog.size, backlog.get(first)]).toEqual([model.size, model.get(first) ?? Waiting.no]);
+      }
+      for (const { backlog, model } of pairs) {
+        const drained = [];
+        while (backlog.size > 0) backlog.drain((route, waiting) => drained.push(`${route} ${waiting}`));
+        expect(drained.sort().join()).toBe(
+          [...model]
+            .map((entry) => entry.join(' '))
+            .sort()
+            .join(),
+        );
+      }
+      expect(lists.rows.size).toBe(0);
+    }),
+    { numRuns: 40 },
+  );
 });

@@ -1,3 +1,6 @@
+import { PairIndex } from '../../lib/tables/pair-index.ts';
+import { NONE, Rows } from '../../lib/tables/rows.ts';
+
 /** What we know of a route that waits to be sent. */
 export const Waiting = {
   no: 0,
@@ -10,6 +13,22 @@ export const Waiting = {
 const MAX_LISTED = 2048;
 const ROUTES_PER_WORD = 16;
 
+const LIST = 0;
+const ROUTE = 1;
+const WAITING = 2;
+const NEXT = 3;
+
+/** Where all backlogs keep their lists. The few rows in use at a time stay in the cache, whichever sessions they serve. */
+export class BacklogLists {
+  readonly rows: Rows = new Rows(NEXT + 1);
+  readonly index: PairIndex = new PairIndex(this.rows, LIST);
+  #lastList = 0;
+
+  newList(): number {
+    return ++this.#lastList;
+  }
+}
+
 /**
  * The routes whose change one session has yet to be sent. Only the route is noted, and what to say of it is decided
  * when it is sent, so a newer change replaces an older one. A few are a list in order of arrival. Many are two bits
@@ -17,39 +36,77 @@ const ROUTES_PER_WORD = 16;
  */
 export class Backlog {
   size = 0;
-  #listed: Map<number, number> | undefined;
+  readonly #lists: BacklogLists;
+  readonly #list: number;
+  #first: number = NONE;
+  #last: number = NONE;
+  /** A route that no longer waits keeps its row until the list is drained or empty. */
+  #listed = 0;
   #bits: Int32Array | undefined;
   #nextWord = 0;
 
+  constructor(lists: BacklogLists) {
+    this.#lists = lists;
+    this.#list = lists.newList();
+  }
+
   get(route: number): number {
     if (this.#bits) return ((this.#bits[route >>> 4] ?? 0) >>> (2 * route)) & 3;
-    return this.#listed?.get(route) ?? Waiting.no;
+    return this.#lists.rows.get(this.#rowOf(route), WAITING);
   }
 
   set(route: number, waiting: number): void {
-    this.size += Number(waiting !== Waiting.no) - Number(this.get(route) !== Waiting.no);
     if (this.#bits) {
-      this.#setBits(this.#bits, route, waiting);
+      this.size += Number(waiting !== Waiting.no) - Number(this.get(route) !== Waiting.no);
+      this.#setBits(route, waiting);
       return;
     }
-    this.#listed ??= new Map();
-    if (waiting === Waiting.no) this.#listed.delete(route);
-    else this.#listed.set(route, waiting);
-    if (this.size <= MAX_LISTED) return;
-    for (const [listed, state] of this.#listed) this.#setBits(this.#bits ?? new Int32Array(0), listed, state);
-    this.#listed = undefined;
+    const { rows } = this.#lists;
+    const row = this.#rowOf(route) || this.#append(route);
+    this.size += Number(waiting !== Waiting.no) - Number(rows.get(row, WAITING) !== Waiting.no);
+    rows.set(row, WAITING, waiting);
+    if (this.size === 0 || this.#listed > MAX_LISTED) this.#moveToBits();
   }
 
   /** Takes out about as many routes as make a good write. Each route's turn comes, however many others change. */
   drain(visit: (route: number, waiting: number) => void): void {
-    const listed = this.#listed;
-    if (listed) {
-      this.#listed = undefined;
-      this.size = 0;
-      for (const [route, waiting] of listed) visit(route, waiting);
-    } else if (this.#bits) {
+    if (this.#bits) {
       this.#drainBits(this.#bits, visit);
+    } else {
+      this.size = 0;
+      this.#drainList(visit);
     }
+  }
+
+  #rowOf(route: number): number {
+    return this.#first === NONE ? NONE : this.#lists.index.find(this.#list, route);
+  }
+
+  #append(route: number): number {
+    const row = this.#lists.index.create(this.#list, route);
+    if (this.#first === NONE) this.#first = row;
+    else this.#lists.rows.set(this.#last, NEXT, row);
+    this.#last = row;
+    this.#listed++;
+    return row;
+  }
+
+  #drainList(visit: (route: number, waiting: number) => void): void {
+    const { rows, index } = this.#lists;
+    let row = this.#first;
+    this.#first = NONE;
+    this.#listed = 0;
+    while (row !== NONE) {
+      const next = rows.get(row, NEXT);
+      const waiting = rows.get(row, WAITING);
+      if (waiting !== Waiting.no) visit(rows.get(row, ROUTE), waiting);
+      index.destroy(row);
+      row = next;
+    }
+  }
+
+  #moveToBits(): void {
+    this.#drainList((route, waiting) => this.#setBits(route, waiting));
   }
 
   #drainBits(bits: Int32Array, visit: (route: number, waiting: number) => void): void {
@@ -69,7 +126,8 @@ export class Backlog {
     this.#nextWord = 0;
   }
 
-  #setBits(current: Int32Array, route: number, waiting: number): void {
+  #setBits(route: number, waiting: number): void {
+    const current = this.#bits ?? new Int32Array(0);
     const index = route >>> 4;
     const bits = index < current.length ? current : new Int32Array(index + (index >>> 1) + 1);
     if (bits !== current) bits.set(current);

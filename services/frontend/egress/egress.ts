@@ -15,7 +15,7 @@ import type { Tables } from '../tables.ts';
 import { Admissions } from './admissions.ts';
 import { type Offer, Offers } from './offers.ts';
 import { Outbox } from './outbox.ts';
-import type { Receiver } from './receiver.ts';
+import { Receiver, type ReceiverTraits, type Sink } from './receiver.ts';
 import { Views } from './views.ts';
 import { type JoinWatch, Withholding } from './withholding.ts';
 
@@ -41,15 +41,19 @@ export class Egress {
   #audienceSize = 0;
   #visit = 0;
 
-  constructor(clock: Clock, tables: Tables, budget: Budget, joins: JoinWatch) {
+  constructor(clock: Clock, tables: Tables, budget: Budget, joins: JoinWatch, isCrowded: () => boolean) {
     this.clock = clock;
     this.tables = tables;
     this.offers = new Offers(tables);
     this.admissions = new Admissions(tables);
     this.views = new Views(tables, this.offers, this.admissions);
-    this.outbox = new Outbox(this);
+    this.outbox = new Outbox(this, isCrowded);
     this.#withholding = new Withholding(clock, this.outbox, joins);
     this.#budget = budget;
+  }
+
+  createReceiver(sink: Sink, traits: ReceiverTraits): Receiver {
+    return new Receiver(sink, traits, this.outbox.lists);
   }
 
   *add(receiver: Receiver): Walk {

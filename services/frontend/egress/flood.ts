@@ -12,19 +12,27 @@ import type { PrefixIndex } from '../../lib/rib/prefix-index.ts';
 import { PrefixSet } from '../../lib/rib/prefix-set.ts';
 import { NONE } from '../../lib/tables/rows.ts';
 import { RouteField, type Tables } from '../tables.ts';
-import { Waiting } from './backlog.ts';
+import { type BacklogLists, Waiting } from './backlog.ts';
 import type { Offers } from './offers.ts';
-import { Receiver, type Sink } from './receiver.ts';
+import { Receiver, type ReceiverTraits, type Sink } from './receiver.ts';
 import type { UpdateBatch } from './update-batch.ts';
 
 /** No peer has the identifier 0. */
 const NO_SOLE_PEER = 0;
 const NOWHERE: Sink = { isBlocked: false, sendUpdates: () => {}, routeTooLarge: () => {} };
+const ANY_CLIENT: ReceiverTraits = {
+  peer: NO_SOLE_PEER,
+  isClient: true,
+  fourOctetAs: true,
+  maxMessageBytes: MAX_MESSAGE_BYTES,
+  mayJoin: PrefixSet.EVERYTHING,
+};
 
 export interface FloodScope {
   readonly tables: Tables;
   readonly offers: Offers;
   readonly batch: UpdateBatch;
+  readonly lists: BacklogLists;
   readonly byPrefix: PrefixIndex<Receiver>;
   /** Has the receiver looked at when sockets are next written. */
   enqueue(receiver: Receiver): void;
@@ -32,18 +40,13 @@ export interface FloodScope {
 
 export class Flood {
   readonly members: Set<Receiver> = new Set();
-  readonly standIn: Receiver = new Receiver(NOWHERE, {
-    peer: NO_SOLE_PEER,
-    isClient: true,
-    fourOctetAs: true,
-    maxMessageBytes: MAX_MESSAGE_BYTES,
-    mayJoin: PrefixSet.EVERYTHING,
-  });
+  readonly standIn: Receiver;
   readonly #sessionsByPeer = new Map<number, number>();
   readonly #scope: FloodScope;
 
   constructor(scope: FloodScope) {
     this.#scope = scope;
+    this.standIn = new Receiver(NOWHERE, ANY_CLIENT, scope.lists);
     for (let range = 0; range < RANGE_COUNT; range++) this.standIn.setPrefixes(range, PrefixSet.EVERYTHING);
   }
 
@@ -80,7 +83,7 @@ export class Flood {
     if (this.standIn.backlog.size === 0) return;
     while (this.standIn.backlog.size > 0) {
       batch.build(this.standIn, this.#memberPeer);
-      for (const member of this.members) batch.sendTo(member, member.peer);
+      for (const member of this.members) batch.sendOthersTo(member);
     }
     for (const member of this.members) if (member.sink.isBlocked) this.#remove(member);
   }

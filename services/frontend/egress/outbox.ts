@@ -2,7 +2,7 @@ import type { PrefixIndex } from '../../lib/rib/prefix-index.ts';
 import { type Clock, coalesce } from '../../lib/runtime/clock.ts';
 import { Budget } from '../../lib/runtime/tasks.ts';
 import type { Tables } from '../tables.ts';
-import { Waiting } from './backlog.ts';
+import { BacklogLists, Waiting } from './backlog.ts';
 import { Flood, type FloodScope } from './flood.ts';
 import type { Offers } from './offers.ts';
 import type { Receiver } from './receiver.ts';
@@ -12,6 +12,12 @@ import type { Views } from './views.ts';
 /** A write to a socket costs about as much as building this many routes. */
 const STEPS_PER_WRITE = 10;
 const STEPS_PER_TURN = 10_000;
+/**
+ * While input waits, the queue is served over this many turns. When every AP sends its table at once, each is then
+ * written a few times and not once for each route, and writes are most of that work.
+ */
+const CROWDED_TURNS = 128;
+const CROWDED_MIN_WRITES = 4;
 
 export interface OutboxScope {
   readonly clock: Clock;
@@ -26,13 +32,17 @@ export class Outbox implements FloodScope {
   readonly tables: Tables;
   readonly offers: Offers;
   readonly byPrefix: PrefixIndex<Receiver>;
+  readonly lists: BacklogLists = new BacklogLists();
   readonly batch: UpdateBatch;
   readonly flood: Flood;
   readonly #budget = new Budget(STEPS_PER_TURN);
   readonly #flushSoon: () => void;
+  readonly #isCrowded: () => boolean;
   #queue: Receiver[] = [];
+  #next = 0;
 
-  constructor({ clock, tables, offers, views, byPrefix }: OutboxScope) {
+  constructor({ clock, tables, offers, views, byPrefix }: OutboxScope, isCrowded: () => boolean) {
+    this.#isCrowded = isCrowded;
     this.tables = tables;
     this.offers = offers;
     this.byPrefix = byPrefix;
@@ -68,21 +78,24 @@ export class Outbox implements FloodScope {
   enqueue(receiver: Receiver): void {
     if (receiver.isQueued) return;
     receiver.isQueued = true;
-    if (this.#queue.push(receiver) === 1) this.#flushSoon();
+    this.#queue.push(receiver);
+    this.#flushSoon();
   }
 
   /** One turn's worth. Receivers with more to send go to the back, so that a large table holds up no small change. */
   flush(): void {
     this.flood.flush();
-    const queue = this.#queue;
-    if (queue.length === 0) return;
-    this.#queue = [];
+    const waiting = this.#queue.length - this.#next;
+    const share = this.#isCrowded() ? Math.max(CROWDED_MIN_WRITES, waiting / CROWDED_TURNS) : waiting;
     this.#budget.renew();
-    let served = 0;
-    while (served < queue.length && !this.#budget.exhausted) this.#serve(queue[served++]);
-    if (served === queue.length) return;
-    this.#queue = queue.slice(served).concat(this.#queue);
-    this.#flushSoon();
+    for (let left = Math.min(share, waiting); left > 0 && !this.#budget.exhausted; left--) {
+      this.#serve(this.#queue[this.#next++]);
+    }
+    if (2 * this.#next > this.#queue.length) {
+      this.#queue = this.#queue.slice(this.#next);
+      this.#next = 0;
+    }
+    if (this.#queue.length > 0) this.#flushSoon();
   }
 
   #serve(receiver: Receiver): void {

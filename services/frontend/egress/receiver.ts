@@ -1,7 +1,7 @@
 import { RANGE_COUNT } from '../../lib/link/ranges.ts';
 import { PrefixSet } from '../../lib/rib/prefix-set.ts';
 import { NONE } from '../../lib/tables/rows.ts';
-import { Backlog } from './backlog.ts';
+import { Backlog, type BacklogLists } from './backlog.ts';
 
 /** Where a receiver's UPDATEs go. */
 export interface Sink {
@@ -35,7 +35,7 @@ export class Receiver {
   readonly fourOctetAs: boolean;
   readonly maxMessageBytes: number;
   readonly mayJoin: PrefixSet;
-  readonly backlog: Backlog = new Backlog();
+  readonly backlog: Backlog;
   /** Its number in the admissions table. */
   slot: number = NONE;
   firstAdmission: number = NONE;
@@ -52,6 +52,8 @@ export class Receiver {
   isShifting = false;
   isInFlood = false;
   isQueued = false;
+  /** It waits in the outbox with changes that are in no hurry. */
+  isDeferred = false;
   isClosed = false;
   owesEndOfRib = false;
   /** A refresh waits in the inbox, so asking for another adds nothing. */
@@ -64,7 +66,8 @@ export class Receiver {
   /** The last change whose audience it was counted in. */
   visit = 0;
 
-  constructor(sink: Sink, traits: ReceiverTraits) {
+  constructor(sink: Sink, traits: ReceiverTraits, lists: BacklogLists) {
+    this.backlog = new Backlog(lists);
     this.sink = sink;
     this.peer = traits.peer;
     this.isClient = traits.isClient;

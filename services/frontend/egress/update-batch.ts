@@ -3,6 +3,7 @@ import { Family } from '../../lib/bgp/message.ts';
 import { announcementBytes, UpdateWriter } from '../../lib/bgp/update-writer.ts';
 import { ByteWriter } from '../../lib/bytes/byte-writer.ts';
 import { PATH_AT } from '../../lib/rib/attribute-table.ts';
+import { Grouping } from '../../lib/tables/grouping.ts';
 import { NONE } from '../../lib/tables/rows.ts';
 import type { Tables } from '../tables.ts';
 import { Waiting } from './backlog.ts';
@@ -11,16 +12,10 @@ import type { Receiver, UpdateTally } from './receiver.ts';
 import type { Views } from './views.ts';
 
 /** A stretch of whole messages whose routes all came from one peer, or 0 where that does not matter. */
-export interface Stretch extends UpdateTally {
+interface Stretch extends UpdateTally {
   readonly peer: number;
   readonly start: number;
   readonly end: number;
-}
-
-function append(groups: Map<number, number[]>, key: number, value: number): void {
-  const group = groups.get(key);
-  if (group) group.push(value);
-  else groups.set(key, [value]);
 }
 
 /**
@@ -28,10 +23,13 @@ function append(groups: Map<number, number[]>, key: number, value: number): void
  * withdrawals, so that a roaming station's new route is there before its old one goes.
  */
 export class UpdateBatch {
-  readonly out: ByteWriter = new ByteWriter(1 << 16);
-  /** What `out` holds, in order. */
-  stretches: Stretch[] = [];
-  readonly #writer = new UpdateWriter(this.out);
+  readonly #out = new ByteWriter(1 << 16);
+  readonly #writer = new UpdateWriter(this.#out);
+  readonly #tally: UpdateTally = { messages: 0, announcements: 0, withdrawals: 0 };
+  readonly #offersBySet = new Grouping();
+  readonly #withdrawalsByPeer = new Grouping();
+  /** What the batch holds, in order, if it is for several receivers. */
+  #stretches: Stretch[] | undefined;
   readonly #tables: Tables;
   readonly #offers: Offers;
   readonly #views: Views;
@@ -42,39 +40,42 @@ export class UpdateBatch {
     this.#views = views;
   }
 
-  /** `withdrawalPeer` keeps the withdrawals of some peers' routes in stretches of their own. */
+  /** For `sendOthersTo`, `withdrawalPeer` must name the peer of each withdrawn route that a receiver may own. */
   build(receiver: Receiver, withdrawalPeer?: (route: number) => number): void {
-    const { routes } = this.#tables;
-    const offersBySet = new Map<number, number[]>();
-    const withdrawalsByPeer = new Map<number, number[]>();
+    const offersBySet = this.#offersBySet;
+    const withdrawalsByPeer = this.#withdrawalsByPeer;
+    this.#clear(receiver);
+    this.#stretches = withdrawalPeer && [];
     receiver.backlog.drain((route, waiting) => {
       const offer = this.#views.of(receiver, route);
       const announced = offer !== NONE && this.#fits(receiver, offer);
-      if (announced) append(offersBySet, this.#offers.attributes(offer), offer);
+      if (announced) offersBySet.add(this.#offers.attributes(offer), offer);
       // The backlog's reference keeps a withdrawn route's NLRI until it has been written.
-      if (!announced && waiting === Waiting.held) append(withdrawalsByPeer, withdrawalPeer?.(route) ?? 0, route);
-      else routes.release(route);
+      if (!announced && waiting === Waiting.held) withdrawalsByPeer.add(withdrawalPeer?.(route) ?? 0, route);
+      else this.#tables.routes.release(route);
     });
-    this.out.clear();
-    this.stretches = [];
-    this.#writer.maxMessageBytes = receiver.maxMessageBytes;
-    for (const [set, offers] of offersBySet) this.#announce(receiver, set, offers);
-    for (const [peer, withdrawn] of withdrawalsByPeer) this.#withdraw(peer, withdrawn);
+    for (let group = 0; group < offersBySet.groupCount; group++) this.#announce(receiver, group);
+    for (let group = 0; group < withdrawalsByPeer.groupCount; group++) this.#withdraw(group);
   }
 
   appendEndOfRib(): void {
-    const start = this.out.length;
+    const start = this.#out.length;
     this.#writer.endOfRib(Family.evpn);
     this.#endStretch(0, start, 0, 0);
   }
 
-  /** Sends each run of stretches in one piece, leaving out those from the peer `except`. */
-  sendTo({ sink }: Receiver, except?: number): void {
+  sendTo({ sink }: Receiver): void {
+    if (this.#out.length > 0) sink.sendUpdates(this.#out.bytes, 0, this.#out.length, this.#tally);
+  }
+
+  /** Leaves out the receiver's own routes, and sends each run of the others in one piece. */
+  sendOthersTo({ sink, peer }: Receiver): void {
+    const { bytes, length } = this.#out;
     let start = 0;
     let tally: UpdateTally = { messages: 0, announcements: 0, withdrawals: 0 };
-    for (const stretch of this.stretches) {
-      if (stretch.peer === except) {
-        if (start < stretch.start) sink.sendUpdates(this.out.bytes, start, stretch.start, tally);
+    for (const stretch of this.#stretches ?? []) {
+      if (stretch.peer === peer) {
+        if (start < stretch.start) sink.sendUpdates(bytes, start, stretch.start, tally);
         start = stretch.end;
         tally = { messages: 0, announcements: 0, withdrawals: 0 };
       } else {
@@ -83,7 +84,7 @@ export class UpdateBatch {
         tally.withdrawals += stretch.withdrawals;
       }
     }
-    if (start < this.out.length) sink.sendUpdates(this.out.bytes, start, this.out.length, tally);
+    if (start < length) sink.sendUpdates(bytes, start, length, tally);
   }
 
   /** The size of an UPDATE that announces only this offer to the receiver. */
@@ -109,29 +110,46 @@ export class UpdateBatch {
     return Buffer.concat([path.subarray(0, 1 + path[0]), narrowAttributes(path.subarray(1 + path[0]))]);
   }
 
-  #announce(receiver: Receiver, set: number, offers: readonly number[]): void {
+  #clear(receiver: Receiver): void {
+    this.#offersBySet.clear();
+    this.#withdrawalsByPeer.clear();
+    this.#out.clear();
+    this.#writer.maxMessageBytes = receiver.maxMessageBytes;
+    this.#tally.messages = 0;
+    this.#tally.announcements = 0;
+    this.#tally.withdrawals = 0;
+  }
+
+  #announce(receiver: Receiver, group: number): void {
+    const offers = this.#offersBySet;
     const sets = this.#tables.attributeSets;
+    const set = offers.key(group);
     const address = sets.address(set);
-    const start = this.out.length;
+    const start = this.#out.length;
     if (receiver.fourOctetAs) {
       const { store } = sets;
       this.#writer.announce(Family.evpn, store.page(address), store.start(address) + PATH_AT, store.end(address));
     } else {
       this.#writer.announce(Family.evpn, this.#narrowPath(set));
     }
-    for (const offer of offers) this.#add(this.#offers.nlri(offer));
-    this.#endStretch(this.#offers.peer(offers[0]), start, offers.length, 0);
+    let count = 0;
+    for (let at = offers.first(group); at >= 0; at = offers.next(at), count++) {
+      this.#add(this.#offers.nlri(offers.item(at)));
+    }
+    this.#endStretch(this.#offers.peer(offers.item(offers.first(group))), start, count, 0);
   }
 
-  #withdraw(peer: number, withdrawn: readonly number[]): void {
+  #withdraw(group: number): void {
+    const withdrawn = this.#withdrawalsByPeer;
     const { routes } = this.#tables;
-    const start = this.out.length;
+    const start = this.#out.length;
     this.#writer.withdraw(Family.evpn);
-    for (const route of withdrawn) {
-      this.#add(routes.address(route));
-      routes.release(route);
+    let count = 0;
+    for (let at = withdrawn.first(group); at >= 0; at = withdrawn.next(at), count++) {
+      this.#add(routes.address(withdrawn.item(at)));
+      routes.release(withdrawn.item(at));
     }
-    this.#endStretch(peer, start, 0, withdrawn.length);
+    this.#endStretch(withdrawn.key(group), start, 0, count);
   }
 
   #add(nlri: number): void {
@@ -142,6 +160,9 @@ export class UpdateBatch {
   #endStretch(peer: number, start: number, announcements: number, withdrawals: number): void {
     const { messages } = this.#writer.finish();
     this.#writer.messages = 0;
-    this.stretches.push({ peer, start, end: this.out.length, messages, announcements, withdrawals });
+    this.#tally.messages += messages;
+    this.#tally.announcements += announcements;
+    this.#tally.withdrawals += withdrawals;
+    this.#stretches?.push({ peer, start, end: this.#out.length, messages, announcements, withdrawals });
   }
 }

@@ -1,7 +1,10 @@
 import type { Clock } from '../../lib/runtime/clock.ts';
 
-/** Each this many bytes a millisecond lengthen the pause between flushes by a millisecond. A roam is about 450. */
-const BYTES_PER_MS_OF_PAUSE = 450;
+/**
+ * At this many bytes a millisecond, which is 45 roams a second, flushes are a millisecond apart. The pause grows with
+ * the root of the rate, since each further millisecond saves fewer trips than the one before.
+ */
+const BYTES_PER_MS = 20;
 const MAX_PAUSE_MS = 6;
 /** The rate is averaged over about this long. */
 const MEMORY_MS = 200;
@@ -27,8 +30,8 @@ export class Pacer {
   request(): void {
     if (this.#isPending) return;
     this.#isPending = true;
-    const pauseMs = Math.min(MAX_PAUSE_MS, this.#recentBytes / MEMORY_MS / BYTES_PER_MS_OF_PAUSE);
-    const waitMs = Math.floor(this.#flushedAt + pauseMs - this.#clock.now());
+    const pauseMs = Math.min(MAX_PAUSE_MS, Math.sqrt(this.#recentBytes / MEMORY_MS / BYTES_PER_MS));
+    const waitMs = Math.round(this.#flushedAt + pauseMs - this.#clock.now());
     if (waitMs >= 1) this.#clock.after(waitMs, this.#run);
     else this.#clock.soon(this.#run);
   }

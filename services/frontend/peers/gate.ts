@@ -34,6 +34,7 @@ export class Gate {
     const session = new Session(++this.#lastId, connection, this.#core);
     this.connections.add(session);
     this.pending.add(session);
+    this.#core.timers.watch(session);
     const isProxied = trustedProxies.some((prefix) => prefixContains(prefix, remoteAddress(session)));
     if (isProxied) session.preamble = this.#proxyHeaderReader(session);
     else this.#checkSource(session);

@@ -5,7 +5,6 @@ import { SessionPhase } from '../../lib/link/uplink.ts';
 import type { Walk } from '../../lib/runtime/tasks.ts';
 import { NONE } from '../../lib/tables/rows.ts';
 import type { Core } from '../core.ts';
-import { Receiver } from '../egress/receiver.ts';
 import type { Session } from '../session.ts';
 import type { Afterlife } from './roster.ts';
 
@@ -45,7 +44,7 @@ export class Lifecycle {
     session.startedAt = core.clock.now();
     core.sessions.set(session.id, session);
     if (session.speaksEvpn) {
-      session.receiver = new Receiver(session, {
+      session.receiver = core.egress.createReceiver(session, {
         peer: session.peer,
         isClient: session.isClient,
         fourOctetAs: session.fourOctetAs,

@@ -13,6 +13,9 @@ import type { Afterlife } from './roster.ts';
 const RECALL_PATIENCE_MS = 500;
 /** Per heartbeat. At 20,000 APs that all change, a trie is then at most twenty seconds old. */
 const TRIES_PER_WRITE = 250;
+/** A smaller network's tries wait a few seconds too, so that one write covers several roams. */
+const MIN_TRIES_PER_WRITE = 24;
+const WRITES_PER_ROUND = 40;
 const BYTES_PER_WRITE = 128 * 1024;
 /** The tries of a front-end that was killed go by themselves, so those of live sessions are rewritten in time. */
 const TRIE_TTL_MS = 3_600_000;
@@ -54,7 +57,9 @@ export class PeerMemory {
   }
 
   changed(session: Session): void {
-    if (this.#store) this.#changed.add(session);
+    if (!this.#store || session.hasUnwrittenTrie) return;
+    session.hasUnwrittenTrie = true;
+    this.#changed.add(session);
   }
 
   closed(session: Session, afterlife: Afterlife | undefined): void {
@@ -134,10 +139,12 @@ export class PeerMemory {
       if (writes.push(farewell) > 4 * TRIES_PER_WRITE) return writes.slice(0, -1);
       this.#farewells.delete(peer);
     }
+    const share = Math.min(TRIES_PER_WRITE, Math.max(MIN_TRIES_PER_WRITE, this.#changed.size / WRITES_PER_ROUND));
     // While the store is away, encoding tries would be work for nothing: all are rewritten when it is back.
     for (const session of this.hasStore ? this.#changed : []) {
-      if (writes.length >= TRIES_PER_WRITE || this.#byteDebt >= BYTES_PER_WRITE) break;
+      if (writes.length >= share || this.#byteDebt >= BYTES_PER_WRITE) break;
       this.#changed.delete(session);
+      session.hasUnwrittenTrie = false;
       const trie = this.#encode(session);
       this.#byteDebt += trie.length;
       writes.push({ peer: session.peer, trie, isHeld: true, ttlMs: TRIE_TTL_MS });

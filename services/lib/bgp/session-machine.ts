@@ -94,6 +94,13 @@ export class SessionMachine {
     }
   }
 
+  /** No timer runs out before this. An OPEN may yet shorten them, so until it comes, any time could be too late. */
+  get nextTickAt(): number {
+    if (this.state === 'connected') return 0;
+    if (this.holdTimeMs === 0) return Number.POSITIVE_INFINITY;
+    return Math.min(this.heardAt + this.holdTimeMs, this.#keepaliveSentAt + this.keepaliveMs);
+  }
+
   sendKeepalive(now: number): void {
     this.#keepaliveSentAt = now;
     this.#handler.send(KEEPALIVE);

@@ -1,4 +1,4 @@
-import { copyBytes } from './bytes.ts';
+import { copyBytes, writeI32 } from './bytes.ts';
 
 const RETAINED_BYTES = 1 << 20;
 
@@ -50,8 +50,7 @@ export class ByteWriter {
   }
 
   setU32(at: number, value: number): void {
-    this.setU16(at, value >>> 16);
-    this.setU16(at + 2, value);
+    writeI32(this.bytes, at, value);
   }
 
   clear(): this {
@@ -71,11 +70,13 @@ export class ByteWriter {
   #claim(size: number): number {
     const at = this.length;
     this.length += size;
-    if (this.length > this.bytes.length) {
-      const larger = Buffer.allocUnsafeSlow(Math.max(this.length, this.bytes.length * 2));
-      this.bytes.copy(larger, 0, 0, at);
-      this.bytes = larger;
-    }
+    if (this.length > this.bytes.length) this.#grow(at);
     return at;
+  }
+
+  #grow(used: number): void {
+    const larger = Buffer.allocUnsafeSlow(Math.max(this.length, this.bytes.length * 2));
+    this.bytes.copy(larger, 0, 0, used);
+    this.bytes = larger;
   }
 }

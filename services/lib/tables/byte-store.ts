@@ -1,11 +1,12 @@
-import { copyBytes, NO_BYTES, readI32, readU16 } from '../bytes/bytes.ts';
+import { copyBytes, NO_BYTES, readI32, readU16, writeI32 } from '../bytes/bytes.ts';
 import { NONE } from './rows.ts';
 
 export const MAX_STORED_BYTES = 0xffff;
 
 const LENGTH_BYTES = 2;
 const GRAIN_BITS = 3;
-const PAGE_BITS = 17;
+/** Pages double in size up to this, so that there are few and their headers stay in the cache. */
+const PAGE_BITS = 22;
 const OFFSET_BITS = PAGE_BITS - GRAIN_BITS;
 const OFFSET_MASK = (1 << OFFSET_BITS) - 1;
 const FIRST_PAGE_BITS = 10;
@@ -17,6 +18,12 @@ function grainsFor(length: number): number {
   return grains <= FINE_GRAINS ? grains : 1 << (32 - Math.clz32(grains - 1));
 }
 
+function classOf(grains: number): number {
+  return grains <= FINE_GRAINS ? grains : FINE_GRAINS + 32 - Math.clz32(grains);
+}
+
+const SIZE_CLASSES = classOf(grainsFor(MAX_STORED_BYTES)) + 1;
+
 /**
  * Byte strings in pages that never move, each known by an integer address: its bytes are `page(address)` from
  * `start(address)` to `end(address)`. A freed block is reused by the next string of its size.
@@ -24,7 +31,7 @@ function grainsFor(length: number): number {
 export class ByteStore {
   /** Page 0 stays empty, which keeps `NONE` from being an address. */
   readonly #pages: Buffer[] = [NO_BYTES];
-  readonly #firstFreeByGrains = new Map<number, number>();
+  readonly #firstFree = new Int32Array(SIZE_CLASSES);
   #used = 0;
 
   put(bytes: Uint8Array, start: number, end: number): number {
@@ -38,9 +45,9 @@ export class ByteStore {
   }
 
   free(address: number): void {
-    const grains = grainsFor(this.length(address));
-    this.page(address).writeInt32BE(this.#firstFreeByGrains.get(grains) ?? NONE, this.start(address));
-    this.#firstFreeByGrains.set(grains, address);
+    const sizeClass = classOf(grainsFor(this.length(address)));
+    writeI32(this.page(address), this.start(address), this.#firstFree[sizeClass]);
+    this.#firstFree[sizeClass] = address;
   }
 
   page(address: number): Buffer {
@@ -65,9 +72,9 @@ export class ByteStore {
   }
 
   #allocate(grains: number): number {
-    const reused = this.#firstFreeByGrains.get(grains) ?? NONE;
+    const reused = this.#firstFree[classOf(grains)];
     if (reused !== NONE) {
-      this.#firstFreeByGrains.set(grains, readI32(this.page(reused), this.start(reused)));
+      this.#firstFree[classOf(grains)] = readI32(this.page(reused), this.start(reused));
       return reused;
     }
     const size = grains << GRAIN_BITS;

@@ -5,6 +5,9 @@ import { NONE } from './rows.ts';
 export const HASH_SEED: number = randomInt(2 ** 30);
 
 const MAX_LOAD = 0.7;
+/** An index that a burst has left nearly empty would cost a trip to memory for every look. */
+const MIN_LOAD = 1 / 32;
+const MIN_SHRUNK_SLOTS = 2048;
 
 /**
  * From a hash to the rows that have it, by linear probing. The caller compares the keys:
@@ -32,7 +35,7 @@ export class HashIndex {
   }
 
   add(hash: number, row: number): void {
-    if (++this.#size > this.#mask * MAX_LOAD) this.#grow();
+    if (++this.#size > this.#mask * MAX_LOAD) this.#resize(2 * (this.#mask + 1));
     this.#place(hash, row);
   }
 
@@ -49,7 +52,7 @@ export class HashIndex {
       hole = slot;
     }
     cells[2 * hole + 1] = NONE;
-    this.#size--;
+    if (--this.#size < mask * MIN_LOAD && mask >= 4 * MIN_SHRUNK_SLOTS) this.#resize((mask + 1) / 4);
   }
 
   #place(hash: number, row: number): void {
@@ -60,10 +63,10 @@ export class HashIndex {
     cells[2 * slot + 1] = row;
   }
 
-  #grow(): void {
+  #resize(slots: number): void {
     const old = this.#cells;
-    this.#cells = new Int32Array(old.length * 2);
-    this.#mask = old.length - 1;
+    this.#cells = new Int32Array(2 * slots);
+    this.#mask = slots - 1;
     for (let at = 0; at < old.length; at += 2) if (old[at + 1] !== NONE) this.#place(old[at], old[at + 1]);
   }
 }
