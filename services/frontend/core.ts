@@ -97,18 +97,13 @@ export class Core {
     const joins: JoinWatch = {
       afterJoins: (ranges, action) => this.uplinks.afterSettled(ranges, () => this.inbox.call(action)),
     };
-    this.egress = new Egress(clock, this.tables, this.inbox.budget, joins, () => this.#isCrowded());
+    this.egress = new Egress(clock, this.tables, this.inbox.budget, joins, () => this.backpressure.size > 0);
     this.workers = new WorkerLinks(this, dial);
     this.peerMemory = new PeerMemory(this, store);
     this.notices = new Notices(this.id, bus, (notice) => {
       for (const peer of notice.refusesDefault ?? []) this.peerMemory.noteRefusal(peer);
       this.identifiers.hear(notice);
     });
-  }
-
-  /** Whether peers send faster than we work, as when many dump their tables, and not just for a moment. */
-  #isCrowded(): boolean {
-    return this.backpressure.size > 0 || this.uplinks.isHalfFull;
   }
 
   #writeSockets(): void {

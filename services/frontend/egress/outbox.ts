@@ -13,7 +13,7 @@ import type { Views } from './views.ts';
 const STEPS_PER_WRITE = 10;
 const STEPS_PER_TURN = 10_000;
 /**
- * While input waits, the queue is served over this many turns. When every AP sends its table at once, each is then
+ * While peers send faster than we read, the queue is served over this many turns. When every AP sends its table at once, each is then
  * written a few times and not once for each route, and writes are most of that work.
  */
 const CROWDED_TURNS = 128;

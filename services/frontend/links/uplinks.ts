@@ -34,10 +34,6 @@ export class Uplinks implements UplinkHost {
     this.#windowOpensSoon = coalesce(clock, onWindowOpen);
   }
 
-  get isHalfFull(): boolean {
-    return 2 * this.bytesInFlight > BULK_WINDOW_BYTES;
-  }
-
   /** Whether input should wait. */
   isFull(bulk: boolean): boolean {
     return this.bytesInFlight > (bulk ? BULK_WINDOW_BYTES : WINDOW_BYTES);
