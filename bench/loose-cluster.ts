@@ -1,5 +1,8 @@
 /** A cluster without a supervisor, so that a fault lasts for as long as the benchmark wants it to. */
 
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { freePort } from '../services/cli/cluster/servers.ts';
 import { type Endpoint, parseEndpoint } from '../services/lib/net/endpoint.ts';
 import { programPath } from './machine.ts';
@@ -31,12 +34,16 @@ export class LooseCluster implements Contender {
   redis: Server | undefined;
   readonly #natsNodes: number;
   #redisPort = 0;
+  #natsFile = '';
 
   constructor(natsNodes = 1) {
     this.#natsNodes = natsNodes;
   }
 
   async start(): Promise<RunningReflector> {
+    const folder = mkdtempSync(join(tmpdir(), 'heliostat-bench-'));
+    this.#natsFile = join(folder, 'nats.conf');
+    this.dropUplinks(false);
     this.#redisPort = await freePort();
     while (this.natsPorts.length < this.#natsNodes) {
       this.natsPorts.push({ client: await freePort(), routes: await freePort(), monitor: await freePort() });
@@ -47,7 +54,10 @@ export class LooseCluster implements Contender {
       (part): Endpoint | [] => parseEndpoint(logged(part, 'listening')?.bgp ?? '') ?? [],
     );
     const all = (): Server[] => [...this.frontends, ...this.workers, ...this.nats, ...(this.redis ? [this.redis] : [])];
-    const stop = async (): Promise<void> => void (await Promise.all(all().map((server) => server.kill())));
+    const stop = async (): Promise<void> => {
+      await Promise.all(all().map((server) => server.kill()));
+      rmSync(folder, { recursive: true, force: true });
+    };
     return { endpoints, pids: all().map(({ pid }) => pid), parts: () => new Map(), stop };
   }
 
@@ -59,6 +69,14 @@ export class LooseCluster implements Contender {
     return part.until(() => logged(part, 'listening') !== undefined);
   }
 
+  /** NATS drops what a client may not publish, and keeps the connection. */
+  dropUplinks(drops: boolean): void {
+    const denied = drops ? '*.*.range.*' : 'nothing';
+    const user = `{ user: part, password: part, permissions: { publish: { deny: "${denied}" } } }`;
+    writeFileSync(this.#natsFile, `no_auth_user: part\nauthorization { users: [${user}] }\n`);
+    for (const { pid } of this.nats) process.kill(pid, 'SIGHUP');
+  }
+
   startNats(node: number): Promise<Server> {
     const { client, monitor } = this.natsPorts[node];
     const routes = this.natsPorts.map((ports) => `nats://127.0.0.1:${ports.routes}`);
@@ -66,6 +84,8 @@ export class LooseCluster implements Contender {
       routes.length > 1 ? ['--cluster_name', 'bench', '--cluster', routes[node], '--routes', routes.join()] : [];
     const server = new Server([
       programPath('NATS'),
+      '--config',
+      this.#natsFile,
       '--addr',
       '127.0.0.1',
       '--port',

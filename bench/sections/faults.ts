@@ -25,7 +25,7 @@ const signalWorker = (index: number, signal: NodeJS.Signals) => (cluster: LooseC
 
 const WITH_ONE_NATS: readonly Fault[] = [
   { name: 'None', seconds: 3, act: () => {} },
-  { name: 'A third worker is added', seconds: 5, boundMs: 250, act: (cluster) => cluster.add('worker') },
+  { name: 'A third worker is added', seconds: 6, boundMs: 250, act: (cluster) => cluster.add('worker') },
   { name: 'A worker freezes', seconds: 7, boundMs: 6000, act: signalWorker(2, 'SIGSTOP') },
   { name: 'It wakes, and takes its share again', seconds: 6, boundMs: 250, act: signalWorker(2, 'SIGCONT') },
   { name: 'One of three workers is stopped', seconds: 3, boundMs: 250, act: signalWorker(0, 'SIGTERM') },
@@ -39,6 +39,16 @@ const WITH_ONE_NATS: readonly Fault[] = [
     async act(cluster): Promise<void> {
       await Promise.all([cluster.nats[0].kill(), sleep(NATS_AWAY_MS)]);
       await cluster.startNats(0);
+    },
+  },
+  {
+    name: `NATS drops all that the front-ends publish to the ranges for ${formatMs(NATS_AWAY_MS)}`,
+    seconds: 6,
+    boundMs: NATS_AWAY_MS + 3000,
+    async act(cluster): Promise<void> {
+      cluster.dropUplinks(true);
+      await sleep(NATS_AWAY_MS);
+      cluster.dropUplinks(false);
     },
   },
 ];

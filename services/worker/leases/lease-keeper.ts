@@ -158,10 +158,9 @@ export class LeaseKeeper {
     const due = shared.filter((range) => plan.get(range) === id && worker.leaseOf(range) === undefined);
     const isServed = (range: number): boolean => ownerOf(range) !== id && alive.has(ownerOf(range) ?? 0);
     const mayMove = unreported === 0 && (worker.isSynced || clock.now() - this.#lastMoveAt > MOVE_PATIENCE_MS);
-    const taken = [
-      ...due.filter((range) => !isServed(range)),
-      ...due.filter(isServed).slice(0, mayMove ? RANGES_PER_MOVE : 0),
-    ];
+    // A new worker's code is not compiled yet, and replays several times slower than it soon will.
+    const atOnce = Math.min(RANGES_PER_MOVE, Math.max(1, worker.ranges.size));
+    const taken = [...due.filter((range) => !isServed(range)), ...due.filter(isServed).slice(0, mayMove ? atOnce : 0)];
     if (taken.length > 0) this.#lastMoveAt = clock.now();
     // The store's clock keeps epochs rising even when every record of the earlier ones is lost.
     const epoch = Math.max(worker.newestLease + 1, Math.floor(table.now));
