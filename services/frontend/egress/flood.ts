@@ -19,7 +19,7 @@ import type { UpdateBatch } from './update-batch.ts';
 
 /** No peer has the identifier 0. */
 const NO_SOLE_PEER = 0;
-const NOWHERE: Sink = { isBlocked: false, sendUpdates: () => {}, routeTooLarge: () => {} };
+const NOWHERE: Sink = { isBlocked: false, isBulk: false, sendUpdates: () => {}, routeTooLarge: () => {} };
 const ANY_CLIENT: ReceiverTraits = {
   peer: NO_SOLE_PEER,
   isClient: true,

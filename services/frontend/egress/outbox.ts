@@ -6,6 +6,7 @@ import { BacklogLists, Waiting } from './backlog.ts';
 import { Flood, type FloodScope } from './flood.ts';
 import type { Offers } from './offers.ts';
 import type { Receiver } from './receiver.ts';
+import { ReceiverQueue } from './receiver-queue.ts';
 import { UpdateBatch } from './update-batch.ts';
 import type { Views } from './views.ts';
 
@@ -13,8 +14,8 @@ import type { Views } from './views.ts';
 const STEPS_PER_WRITE = 10;
 const STEPS_PER_TURN = 10_000;
 /**
- * While peers send faster than we read, the queue is served over this many turns. When every AP sends its table at once, each is then
- * written a few times and not once for each route, and writes are most of that work.
+ * While peers send faster than we read, those that have just sent a table are served over this many turns. In a storm
+ * each AP is then written a few times and not once for each route, and writes are most of a storm's work.
  */
 const CROWDED_TURNS = 128;
 const CROWDED_MIN_WRITES = 4;
@@ -38,8 +39,8 @@ export class Outbox implements FloodScope {
   readonly #budget = new Budget(STEPS_PER_TURN);
   readonly #flushSoon: () => void;
   readonly #isCrowded: () => boolean;
-  #queue: Receiver[] = [];
-  #next = 0;
+  readonly #dumping = new ReceiverQueue();
+  readonly #others = new ReceiverQueue();
 
   constructor({ clock, tables, offers, views, byPrefix }: OutboxScope, isCrowded: () => boolean) {
     this.#isCrowded = isCrowded;
@@ -78,24 +79,23 @@ export class Outbox implements FloodScope {
   enqueue(receiver: Receiver): void {
     if (receiver.isQueued) return;
     receiver.isQueued = true;
-    this.#queue.push(receiver);
+    (receiver.sink.isBulk ? this.#dumping : this.#others).push(receiver);
     this.#flushSoon();
   }
 
   /** One turn's worth. Receivers with more to send go to the back, so that a large table holds up no small change. */
   flush(): void {
     this.flood.flush();
-    const waiting = this.#queue.length - this.#next;
-    const share = this.#isCrowded() ? Math.max(CROWDED_MIN_WRITES, waiting / CROWDED_TURNS) : waiting;
     this.#budget.renew();
-    for (let left = Math.min(share, waiting); left > 0 && !this.#budget.exhausted; left--) {
-      this.#serve(this.#queue[this.#next++]);
-    }
-    if (2 * this.#next > this.#queue.length) {
-      this.#queue = this.#queue.slice(this.#next);
-      this.#next = 0;
-    }
-    if (this.#queue.length > 0) this.#flushSoon();
+    const waiting = this.#dumping.size;
+    this.#serveFrom(this.#others, this.#others.size);
+    this.#budget.renew();
+    this.#serveFrom(this.#dumping, this.#isCrowded() ? Math.max(CROWDED_MIN_WRITES, waiting / CROWDED_TURNS) : waiting);
+    if (this.#others.size + this.#dumping.size > 0) this.#flushSoon();
+  }
+
+  #serveFrom(queue: ReceiverQueue, most: number): void {
+    for (let left = Math.min(most, queue.size); left > 0 && !this.#budget.exhausted; left--) this.#serve(queue.take());
   }
 
   #serve(receiver: Receiver): void {

@@ -7,6 +7,8 @@ import { Backlog, type BacklogLists } from './backlog.ts';
 export interface Sink {
   /** The socket has not taken all that it was given. */
   readonly isBlocked: boolean;
+  /** The last that the peer sent was a table rather than a roam. */
+  readonly isBulk: boolean;
   /** The bytes are only borrowed. */
   sendUpdates(bytes: Buffer, start: number, end: number, tally: UpdateTally): void;
   routeTooLarge(nlri: Buffer, bytes: number): void;
@@ -52,8 +54,6 @@ export class Receiver {
   isShifting = false;
   isInFlood = false;
   isQueued = false;
-  /** It waits in the outbox with changes that are in no hurry. */
-  isDeferred = false;
   isClosed = false;
   owesEndOfRib = false;
   /** A refresh waits in the inbox, so asking for another adds nothing. */

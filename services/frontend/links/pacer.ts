@@ -1,10 +1,10 @@
 import type { Clock } from '../../lib/runtime/clock.ts';
 
 /**
- * At this many bytes a millisecond, which is 45 roams a second, flushes are a millisecond apart. The pause grows with
+ * At this many bytes a millisecond, which is about 15 roams a second, flushes are a millisecond apart. The pause grows with
  * the root of the rate, since each further millisecond saves fewer trips than the one before.
  */
-const BYTES_PER_MS = 20;
+const BYTES_PER_MS = 7;
 const MAX_PAUSE_MS = 6;
 /** The rate is averaged over about this long. */
 const MEMORY_MS = 200;
