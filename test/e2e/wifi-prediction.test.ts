@@ -1,9 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import { describe, expect, test } from 'vitest';
 import { formatEndpoint } from '../../services/lib/net/endpoint.ts';
+import { call } from '../support/admin.ts';
 import { eventually } from '../support/eventually.ts';
 import { type Config, runHeliostat } from '../support/heliostat.ts';
 import { Cluster, DEPLOYMENTS, type Reflector } from '../support/reflector.ts';
+import { stationMac } from '../support/routes.ts';
 import type { Speaker } from '../support/speaker.ts';
 import {
   catchUp,
@@ -55,6 +57,11 @@ describe.each(DEPLOYMENTS)('prediction on $name', ({ start }) => {
     await first.holdsAll(everything());
     expect(third.events.filter(({ kind }) => kind === 'announce')).toEqual([]);
     expect(await counts('joins', { result: 'miss' })).toBe(2 * VNIS.length);
+    const [{ findings }] = await call(reflector.frontends[0], 'explain', {
+      mac: stationMac(1),
+      peer: first.identifier,
+    });
+    expect(findings).toMatchObject([{ verdict: 'sent', reasons: ['predicted'] }]);
 
     await walkTo(third);
     await first.holds();
