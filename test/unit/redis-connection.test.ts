@@ -82,6 +82,18 @@ describe.concurrent('a Redis connection', () => {
     expect(redis.stream.remotePort).toBe(replica.port);
   });
 
+  test('goes on when a failover is announced while it asks for the master', async () => {
+    const { name, sentinel } = await startRedisWithSentinel();
+    const { redis, answers } = dial({
+      sentinel: { master: name, addresses: [{ host: '127.0.0.1', port: sentinel.port }] },
+    });
+    const ended = new Promise((resolve) => redis.once('end', resolve));
+    // This is all that the client's own listener for the announcement does.
+    redis.connector.disconnect();
+    await ended;
+    expect(await answers()).toBe('PONG');
+  });
+
   test('dials again when its server has become a replica', async () => {
     const [server, other] = await Promise.all([startRedis(), startRedis()]);
     const { redis, answers, messages } = dial({ url: server.url });

@@ -32,6 +32,26 @@ const FAIL_FAST = {
   reconnectOnError: (error: Error): boolean => error.message.includes('READONLY'),
 } satisfies RedisOptions;
 
+/** If Sentinel announces a failover while the client is asking it for the master, the client gives up for good. */
+class PersistentRedis extends Redis {
+  #isWanted = true;
+
+  constructor(options: RedisOptions) {
+    super(options);
+    this.on('end', () => setTimeout(() => this.#redial(), RETRY_MS).unref());
+  }
+
+  override disconnect(reconnect = false): void {
+    this.#isWanted &&= reconnect;
+    super.disconnect(reconnect);
+  }
+
+  #redial(): void {
+    // A failure comes as an `error` event as well.
+    if (this.#isWanted) this.connect().catch(() => undefined);
+  }
+}
+
 /** Returns at once; commands work from the `ready` event on. End it with `disconnect`. Throws for a wrong URL or file. */
 export function connectRedis(settings: RedisSettings, name: string, log: Logger): Redis {
   const { sentinel } = settings;
@@ -39,7 +59,7 @@ export function connectRedis(settings: RedisSettings, name: string, log: Logger)
   const password = settings.password ?? url.password;
   const files = settings.tls && { ...readTlsFiles(settings.tls, 'redis.tls'), servername: settings.tls.serverName };
   const tls = files ?? (url.scheme === 'rediss' ? {} : undefined);
-  const redis = new Redis({
+  const redis = new PersistentRedis({
     ...FAIL_FAST,
     ...(sentinel ? sentinelOptions(sentinel, tls) : { host: url.host, port: url.port }),
     db: Number(url.path) || 0,
