@@ -12,7 +12,7 @@ describe.each(DEPLOYMENTS)('the monitor ($name)', ({ start }) => {
   let monitor: Monitor;
   let reflector: Reflector;
   beforeAll(async () => {
-    monitor = await startMonitor({ overlapSeconds: 3 });
+    monitor = await startMonitor({ overlapSeconds: 3, flapMoves: 10, flapWindowSeconds: 300 });
     reflector = await start({ bmp: [monitor.bmp] });
     await eventually(async () => (await reflector.metric('heliostat_bmp_up')) === reflector.frontends.length);
   });
@@ -97,13 +97,9 @@ describe.each(DEPLOYMENTS)('the monitor ($name)', ({ start }) => {
 
   test.concurrent('finds a MAC that moves too often', async () => {
     const aps = await Promise.all([accessPoint(), accessPoint()]);
-    const witness = await reflector.connect({ joins: ['65000:21'] });
-    for (let sequence = 0; sequence < 24; sequence++) {
-      const [to, from] = [aps[sequence % 2], aps[1 - (sequence % 2)]];
-      const route = macRoute(21, { ...to.own, sequence, targets: ['65000:21'] });
-      to.speaker.announce(route);
-      from.speaker.withdraw(macRoute(21, from.own));
-      await witness.holds(route);
+    for (let sequence = 0; sequence <= 10; sequence++) {
+      await aps[sequence % 2].announce(21, { sequence });
+      if (sequence > 0) await aps[1 - (sequence % 2)].withdraw(21);
     }
     await eventually(async () => expect(await kindsFor('flaps', 21)).toEqual(['flapping']));
     expect(await monitor.metric('heliostat_monitor_open_findings', { kind: 'flapping' })).toBe(1);

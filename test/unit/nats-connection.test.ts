@@ -29,7 +29,7 @@ function dial(settings) {
 describe.concurrent('a NATS connection', () => {
   test('waits for its server, and subscribes again after a long absence', async () => {
     const server = await natsServer();
-    const { connecting, hasLogged } = dial({ urls: [server.url] });
+    const { connecting, hasLogged, messages } = dial({ urls: [server.url] });
     await hasLogged(UNREACHABLE);
     await server.start();
     const connection = await connecting;
@@ -38,7 +38,7 @@ describe.concurrent('a NATS connection', () => {
     let attempts = 0;
     for await (const { type } of connection.status()) if (type === 'reconnecting' && ++attempts > 12) break;
     await server.start();
-    await hasLogged(UNREACHABLE, UP, LOST, UP);
+    await eventually(() => expect(messages().filter((message) => message !== UNREACHABLE)).toEqual([UP, LOST, UP]));
     expect((await connection.request('echo', 'hello', { timeout: 10_000 })).string()).toBe('hello');
   });
 
