@@ -10,6 +10,8 @@ import { WriteThread } from '../../dist/frontend/sockets/write-thread.js';
 import { World } from '../simulation/world.ts';
 import { cleanUpLater } from '../support/clean-up.ts';
 import { eventually } from '../support/eventually.ts';
+import { Program } from '../support/program.ts';
+import { recordedLog } from '../support/recorded-log.ts';
 
 const NOISE = Buffer.concat(Array.from({ length: 40_000 }, (_, i) => createHash('sha256').update(`${i}`).digest()));
 
@@ -24,7 +26,7 @@ class CountingConnection extends TcpConnection {
 
 /** Eighty connections that share a thread, which is running by the time this returns. */
 async function connectAll() {
-  const thread = new WriteThread(true);
+  const thread = new WriteThread(recordedLog().log, true);
   const server = createServer({ pauseOnConnect: true }).listen(0, '127.0.0.1');
   cleanUpLater(() => server.close());
   await once(server, 'listening');
@@ -95,4 +97,22 @@ test('a close follows all that was written, and a new connection gets nothing th
     links.splice(78, 2, await open(), await open());
   }
   for (const link of [...closed, ...links]) await link.expectAll();
+});
+
+test('a process that has no descriptor left for the thread says so and writes by itself', async () => {
+  const script = `
+    import { openSync } from 'node:fs';
+    import { WriteThread } from './dist/frontend/sockets/write-thread.js';
+    let written = 0;
+    const writer = { descriptor: 1, jobsEnd: 0, writeItself: () => written++ };
+    const burst = () => { for (let i = 0; i < 100; i++) thread.write(writer, Buffer.of(0), 0, 1); };
+    const thread = new WriteThread({ warn({ cause }) { burst(); console.log(cause, written); } }, true);
+    console.log('filling');
+    try { for (;;) openSync('/dev/null'); } catch {}
+    burst();
+    setInterval(() => {}, 1000);`;
+  const limited = ['-c', 'ulimit -n 128; exec "$0" --input-type=module -e "$1"', process.execPath, script];
+  const program = new Program('sh', limited);
+  await program.launch().until(() => /EMFILE.* 200/.test(program.output));
+  expect(program.running).toBe(true);
 });

@@ -24,7 +24,7 @@ export class Listener {
   #rekeying: Promise<void> = Promise.resolve();
 
   constructor(accept: (connection: Connection) => ConnectionListener, log: Logger) {
-    const thread = new WriteThread();
+    const thread = new WriteThread(log);
     this.#server = createServer(
       { pauseOnConnect: true, noDelay: true },
       (socket) => new TcpConnection(socket, thread, accept),

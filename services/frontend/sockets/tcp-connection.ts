@@ -1,9 +1,9 @@
 /**
  * A peer's socket, with as little of Node's stream machinery in the way as it allows. A roam costs two reads and three
- * writes, and these are most of a front-end's work.
+ * writes, and these are much of a front-end's work.
  *
- * Reads land in one buffer that all sockets share. Writes go straight to the descriptor, and only what the kernel does
- * not take is copied and left to Node.
+ * Reads land in one buffer that all sockets share. Writes go straight to the descriptor, from this thread or the
+ * writing one, and only what the kernel does not take is left to Node.
  */
 
 import { Socket, type SocketConstructorOpts } from 'node:net';

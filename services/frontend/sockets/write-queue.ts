@@ -8,7 +8,7 @@ export const MAX_QUEUED_BYTES: number = 1 << 20;
 /** Both count jobs, and wrap around. Each has a cache line to itself. */
 export const SUBMITTED = 0;
 export const COMPLETED = 16;
-/** Set by the thread when a socket has not taken all of its job. The main thread then owns the queue until it clears this. */
+/** The thread sets it when a socket has not taken all of a job. The main thread owns the queue until it clears it. */
 export const HALTED = 17;
 
 export const JobField = { descriptor: 0, start: 1, end: 2 } as const;

@@ -6,6 +6,7 @@
 
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
+import type { Logger } from 'pino';
 import { copyBytes } from '../../lib/bytes/bytes.ts';
 import {
   COMPLETED,
@@ -36,8 +37,8 @@ export interface Writer {
 export class WriteThread {
   readonly #queue = createWriteQueue();
   readonly #writers: (Writer | undefined)[] = new Array(MAX_JOBS).fill(undefined);
-  readonly #hasSpareCore: boolean;
-  #thread: Worker | undefined;
+  readonly #log: Logger;
+  #mayStart: boolean;
   #isReady = false;
   /** These two do not wrap. The thread may be further than we know. */
   #submitted = 0;
@@ -45,8 +46,9 @@ export class WriteThread {
   #usedBytes = 0;
   #writesInTurn = 0;
 
-  constructor(hasSpareCore: boolean = availableParallelism() > 1) {
-    this.#hasSpareCore = hasSpareCore;
+  constructor(log: Logger, hasSpareCore: boolean = availableParallelism() > 1) {
+    this.#log = log;
+    this.#mayStart = hasSpareCore;
   }
 
   /** A writer's bytes reach its socket in the order of these calls. They are only borrowed. */
@@ -120,18 +122,28 @@ export class WriteThread {
   }
 
   readonly #endTurn = (): void => {
-    if (!this.#thread && this.#writesInTurn >= WRITES_TO_START && this.#hasSpareCore) this.#start();
+    if (this.#mayStart && this.#writesInTurn >= WRITES_TO_START) this.#start();
     this.#writesInTurn = 0;
     if (this.#submitted > this.#completed) Atomics.notify(this.#queue.state, SUBMITTED);
   };
 
+  /** Starting takes descriptors, of which a storm may have left none. */
   #start(): void {
-    const main = new URL('write-thread-main.js', import.meta.url);
-    this.#thread = new Worker(main, { workerData: this.#queue, resourceLimits: { maxYoungGenerationSizeMb: 1 } });
-    this.#thread.on('message', () => {
-      this.#isReady = true;
-      this.#takeBackIfHalted();
-    });
-    this.#thread.unref();
+    this.#mayStart = false;
+    const failed = (error: Error): void => {
+      if (this.#isReady) throw error;
+      this.#log.warn({ cause: error.message }, 'cannot start the writing thread; the main thread goes on writing');
+    };
+    try {
+      const main = new URL('write-thread-main.js', import.meta.url);
+      const thread = new Worker(main, { workerData: this.#queue, resourceLimits: { maxYoungGenerationSizeMb: 1 } });
+      thread.on('error', failed).on('message', () => {
+        this.#isReady = true;
+        this.#takeBackIfHalted();
+      });
+      thread.unref();
+    } catch (error) {
+      failed(error as Error);
+    }
   }
 }
