@@ -1,12 +1,12 @@
 import type { PrefixIndex } from '../../lib/rib/prefix-index.ts';
 import { type Clock, coalesce } from '../../lib/runtime/clock.ts';
+import { Queue } from '../../lib/runtime/queue.ts';
 import { Budget } from '../../lib/runtime/tasks.ts';
 import type { Tables } from '../tables.ts';
 import { BacklogLists, Waiting } from './backlog.ts';
 import { Flood, type FloodScope } from './flood.ts';
 import type { Offers } from './offers.ts';
 import type { Receiver } from './receiver.ts';
-import { ReceiverQueue } from './receiver-queue.ts';
 import { UpdateBatch } from './update-batch.ts';
 import type { Views } from './views.ts';
 
@@ -39,8 +39,8 @@ export class Outbox implements FloodScope {
   readonly #budget = new Budget(STEPS_PER_TURN);
   readonly #flushSoon: () => void;
   readonly #isCrowded: () => boolean;
-  readonly #dumping = new ReceiverQueue();
-  readonly #others = new ReceiverQueue();
+  readonly #dumping = new Queue<Receiver>();
+  readonly #others = new Queue<Receiver>();
 
   constructor({ clock, tables, offers, views, byPrefix }: OutboxScope, isCrowded: () => boolean) {
     this.#isCrowded = isCrowded;
@@ -94,7 +94,7 @@ export class Outbox implements FloodScope {
     if (this.#others.size + this.#dumping.size > 0) this.#flushSoon();
   }
 
-  #serveFrom(queue: ReceiverQueue, most: number): void {
+  #serveFrom(queue: Queue<Receiver>, most: number): void {
     for (let left = Math.min(most, queue.size); left > 0 && !this.#budget.exhausted; left--) this.#serve(queue.take());
   }
 

@@ -1,4 +1,5 @@
 import { type Clock, coalesce } from '../../lib/runtime/clock.ts';
+import { Queue } from '../../lib/runtime/queue.ts';
 import { Budget, type Walk } from '../../lib/runtime/tasks.ts';
 
 /**
@@ -9,8 +10,7 @@ export class Inbox {
   readonly budget: Budget;
   readonly #runSoon: () => void;
   readonly #afterSlice: () => void;
-  #jobs: Walk[] = [];
-  #next = 0;
+  readonly #jobs = new Queue<Walk>();
 
   constructor(clock: Clock, afterSlice: () => void, sliceSteps?: number) {
     this.budget = new Budget(sliceSteps);
@@ -19,7 +19,7 @@ export class Inbox {
   }
 
   get size(): number {
-    return this.#jobs.length - this.#next;
+    return this.#jobs.size;
   }
 
   push(job: Walk): void {
@@ -38,13 +38,9 @@ export class Inbox {
 
   #run(): void {
     this.budget.renew();
-    while (this.size > 0 && this.#jobs[this.#next].next().done) {
-      this.#next++;
+    while (this.size > 0 && this.#jobs.first.next().done) {
+      this.#jobs.take();
       if (this.budget.spend()) break;
-    }
-    if (this.#next >= this.size) {
-      this.#jobs = this.#jobs.slice(this.#next);
-      this.#next = 0;
     }
     this.#afterSlice();
     if (this.size > 0) this.#runSoon();
