@@ -1,4 +1,5 @@
-import { NO_BYTES, readI32, readU16 } from '../bytes/bytes.ts';
+import { NO_BYTES, readU16 } from '../bytes/bytes.ts';
+import { Words } from '../bytes/words.ts';
 import { HEADER_BYTES, MARKER_BYTES, MAX_MESSAGE_BYTES, MessageType } from './message.ts';
 import { SessionFault } from './notification.ts';
 
@@ -67,8 +68,9 @@ export class Framer {
 
   #checkHeader(start: number): number {
     const { bytes } = this;
+    const words = Words.of(bytes);
     for (let at = start; at < start + MARKER_BYTES; at += 4) {
-      if (readI32(bytes, at) !== -1) throw new SessionFault('notSynchronized', 'a message lacks the BGP marker');
+      if (words.getInt32(at) !== -1) throw new SessionFault('notSynchronized', 'a message lacks the BGP marker');
     }
     const lengthAt = start + MARKER_BYTES;
     const length = readU16(bytes, lengthAt);

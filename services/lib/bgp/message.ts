@@ -34,10 +34,12 @@ export const Refresh = {
   answer: 241,
 } as const;
 
+const EMPTY_HEADER = Buffer.alloc(HEADER_BYTES).fill(0xff, 0, MARKER_BYTES);
+
 /** Writes a header and returns where it starts, for `endMessage` to fill in the length. */
 export function beginMessage(out: ByteWriter, type: number): number {
   const start = out.length;
-  out.u32(-1).u32(-1).u32(-1).u32(-1).u16(0).u8(type);
+  out.append(EMPTY_HEADER, 0, HEADER_BYTES).bytes[start + HEADER_BYTES - 1] = type;
   return start;
 }
 

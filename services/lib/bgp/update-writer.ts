@@ -111,9 +111,12 @@ export class UpdateWriter {
     const { out } = this;
     const announces = this.#pathEnd > this.#pathStart;
     this.#messageStart = beginMessage(out, MessageType.update);
-    out.u32(0).u8(OPTIONAL);
-    out.u8(announces ? AttributeType.mpReach : AttributeType.mpUnreach);
-    out.u8(0).u24(this.#family);
+    // No routes outside the attributes. The two lengths that are still 0 are filled in by `finish`.
+    const type = announces ? AttributeType.mpReach : AttributeType.mpUnreach;
+    out
+      .u32(0)
+      .u16((OPTIONAL << 8) | type)
+      .u32(this.#family);
     if (!announces) return;
     const padding = this.#routes?.nextHopPadding ?? 0;
     if (padding > 0) writePadded(out, this.#path, this.#pathStart, padding);

@@ -1,4 +1,5 @@
-import { NO_BYTES, readI32, readU16 } from './bytes.ts';
+import { NO_BYTES } from './bytes.ts';
+import { Words } from './words.ts';
 
 /** Input that does not follow its format. */
 export class FormatError extends Error {
@@ -10,6 +11,7 @@ export class ByteReader {
   bytes: Buffer = NO_BYTES;
   at = 0;
   end = 0;
+  #words = Words.of(NO_BYTES);
 
   constructor(bytes: Buffer = NO_BYTES, start = 0, end: number = bytes.length) {
     this.open(bytes, start, end);
@@ -17,8 +19,9 @@ export class ByteReader {
 
   open(bytes: Buffer, start = 0, end: number = bytes.length): this {
     this.bytes = bytes;
+    this.#words = Words.of(bytes);
     this.at = start;
-    this.end = end;
+    this.end = Math.min(end, bytes.length);
     return this;
   }
 
@@ -28,9 +31,10 @@ export class ByteReader {
 
   /** Steps over `size` bytes and returns where they start. */
   skip(size: number): number {
-    if (size > this.end - this.at) throw new FormatError(`a field of ${size} bytes has only ${this.remaining} left`);
-    this.at += size;
-    return this.at - size;
+    const { at } = this;
+    if (size > this.end - at) this.#refuse(size);
+    this.at = at + size;
+    return at;
   }
 
   u8(): number {
@@ -38,11 +42,11 @@ export class ByteReader {
   }
 
   u16(): number {
-    return readU16(this.bytes, this.skip(2));
+    return this.#words.getUint16(this.skip(2));
   }
 
   i32(): number {
-    return readI32(this.bytes, this.skip(4));
+    return this.#words.getInt32(this.skip(4));
   }
 
   u32(): number {
@@ -50,11 +54,15 @@ export class ByteReader {
   }
 
   f64(): number {
-    return this.bytes.readDoubleBE(this.skip(8));
+    return this.#words.getFloat64(this.skip(8));
   }
 
   /** A view of the next `size` bytes, not a copy. */
   slice(size: number): Buffer {
     return this.bytes.subarray(this.skip(size), this.at);
+  }
+
+  #refuse(size: number): never {
+    throw new FormatError(`a field of ${size} bytes has only ${this.remaining} left`);
   }
 }

@@ -1,14 +1,17 @@
-import { copyBytes, writeI32 } from './bytes.ts';
+import { copyBytes, NO_BYTES } from './bytes.ts';
+import { Words } from './words.ts';
 
 const RETAINED_BYTES = 1 << 20;
 
 /** Appends big-endian values to a buffer that grows as needed and is reused after `clear`. */
 export class ByteWriter {
-  bytes: Buffer;
+  bytes: Buffer = NO_BYTES;
   length = 0;
+  #words = Words.of(NO_BYTES);
+  #capacity = 0;
 
   constructor(capacity = 256) {
-    this.bytes = Buffer.allocUnsafeSlow(capacity);
+    this.#moveTo(capacity, 0);
   }
 
   u8(value: number): this {
@@ -18,7 +21,8 @@ export class ByteWriter {
   }
 
   u16(value: number): this {
-    this.setU16(this.#claim(2), value);
+    const at = this.#claim(2);
+    this.#words.setUint16(at, value);
     return this;
   }
 
@@ -28,13 +32,14 @@ export class ByteWriter {
 
   /** Takes the value signed or unsigned. */
   u32(value: number): this {
-    this.setU32(this.#claim(4), value);
+    const at = this.#claim(4);
+    this.#words.setInt32(at, value);
     return this;
   }
 
   f64(value: number): this {
     const at = this.#claim(8);
-    this.bytes.writeDoubleBE(value, at);
+    this.#words.setFloat64(at, value);
     return this;
   }
 
@@ -45,17 +50,16 @@ export class ByteWriter {
   }
 
   setU16(at: number, value: number): void {
-    this.bytes[at] = value >>> 8;
-    this.bytes[at + 1] = value;
+    this.#words.setUint16(at, value);
   }
 
   setU32(at: number, value: number): void {
-    writeI32(this.bytes, at, value);
+    this.#words.setInt32(at, value);
   }
 
   clear(): this {
     this.length = 0;
-    if (this.bytes.length > RETAINED_BYTES) this.bytes = Buffer.allocUnsafeSlow(RETAINED_BYTES);
+    if (this.#capacity > RETAINED_BYTES) this.#moveTo(RETAINED_BYTES, 0);
     return this;
   }
 
@@ -70,13 +74,15 @@ export class ByteWriter {
   #claim(size: number): number {
     const at = this.length;
     this.length += size;
-    if (this.length > this.bytes.length) this.#grow(at);
+    if (this.length > this.#capacity) this.#moveTo(Math.max(this.length, 2 * this.#capacity), at);
     return at;
   }
 
-  #grow(used: number): void {
-    const larger = Buffer.allocUnsafeSlow(Math.max(this.length, this.bytes.length * 2));
-    this.bytes.copy(larger, 0, 0, used);
-    this.bytes = larger;
+  #moveTo(capacity: number, used: number): void {
+    const bytes = Buffer.allocUnsafeSlow(capacity);
+    if (used > 0) this.bytes.copy(bytes, 0, 0, used);
+    this.bytes = bytes;
+    this.#words = Words.of(bytes);
+    this.#capacity = capacity;
   }
 }
