@@ -19,12 +19,15 @@ export function holdYoungGeneration(role: string): void {
   const megabytes = SEMI_SPACE_MEGABYTES[role];
   if (!megabytes || /semi.space.size/.test(`${process.execArgv} ${process.env.NODE_OPTIONS}`)) return;
   let factor = 1;
-  setFlagsFromString(`--semi-space-growth-factor=${factor}`);
+  const apply = (): void => setFlagsFromString(`--semi-space-growth-factor=${factor}`);
+  apply();
+  // The engine sets the factor back to 2 whenever it makes a heap, as it does for each thread.
+  process.on('worker', (thread) => thread.once('online', apply));
   new PerformanceObserver(() => {
     const young = getHeapSpaceStatistics().find(({ space_name }) => space_name === 'new_space');
-    const wanted = (young?.space_size ?? 0) < 2 * megabytes * 2 ** 20 ? 2 : 1;
-    if (wanted !== factor) setFlagsFromString(`--semi-space-growth-factor=${wanted}`);
-    factor = wanted;
+    const before = factor;
+    factor = (young?.space_size ?? 0) < 2 * megabytes * 2 ** 20 ? 2 : 1;
+    if (factor !== before) apply();
   }).observe({ type: 'gc' });
 }
 
