@@ -11,6 +11,7 @@
 import type { Logger } from 'pino';
 import type { PartAnswers } from '../admin/part-answers.ts';
 import type { Directory } from '../cluster/directory.ts';
+import { routeLayoutFor } from '../cluster/route-layout.ts';
 import { type Bus, type Dial, HEARTBEAT_MS } from '../cluster/transport.ts';
 import { Tuning } from '../cluster/tuning.ts';
 import { TargetMatch } from '../lib/bgp/target-match.ts';
@@ -121,7 +122,7 @@ export function buildFrontend(environment: FrontendEnvironment): Frontend {
   const current = new CurrentSettings(settings);
   const counters = new FrontendCounters();
   const tasks = new Tasks(clock, sliceSteps);
-  const tables = new SharedTables(TargetMatch.of(settings));
+  const tables = new SharedTables(TargetMatch.of(settings), routeLayoutFor(settings, tuning, 'frontend'));
 
   const uplink = new Uplink(frontend, clock, bus, counters, tuning);
   uplink.onWindowOpen(tasks.wake);

@@ -4,11 +4,13 @@ import type { Logger } from 'pino';
 import type { Directory } from '../cluster/directory.ts';
 import { readUplinkHeader } from '../cluster/frames/uplink.ts';
 import { ALL_RANGES, lowestRange, rangeBit } from '../cluster/ranges.ts';
+import { routeLayoutFor } from '../cluster/route-layout.ts';
 import { type Bus, HEARTBEAT_MS, type Stream, type StreamListener, Subject } from '../cluster/transport.ts';
 import { Tuning } from '../cluster/tuning.ts';
 import { FormatError } from '../lib/bytes/byte-reader.ts';
 import { type Cancel, type Clock, coalesce } from '../lib/scheduling/clock.ts';
 import { Tasks } from '../lib/scheduling/tasks.ts';
+import type { Layout } from '../lib/tables/layout.ts';
 import type { Settings } from '../settings/settings.ts';
 import { WorkerCounters } from './counters.ts';
 import type { Downlink } from './downlink.ts';
@@ -34,6 +36,7 @@ export class Worker implements RangeContext {
   readonly log: Logger;
   readonly tuning: Tuning;
   readonly tasks: Tasks;
+  readonly routeLayout: Layout;
   readonly counters: WorkerCounters = new WorkerCounters();
   readonly forecast: Forecast = new Forecast();
   readonly otherReflector: OtherReflector = new OtherReflector();
@@ -56,6 +59,7 @@ export class Worker implements RangeContext {
     this.log = log;
     this.tuning = tuning;
     this.tasks = new Tasks(clock, tuning.sliceSteps);
+    this.routeLayout = routeLayoutFor(settings, tuning, 'range');
     this.#bus = bus;
     this.#endTurnSoon = coalesce(clock, () => this.#endTurn());
     this.streams = new FrontendStreams({

@@ -23,6 +23,7 @@ import { AttributeTable, writeOrigin } from '../../services/lib/rib/attribute-ta
 import { Tasks } from '../../services/lib/scheduling/tasks.ts';
 import { ByteStore } from '../../services/lib/tables/byte-store.ts';
 import { Rows } from '../../services/lib/tables/rows.ts';
+import { FAST_LAYOUT } from '../../services/lib/tables/layout.ts';
 import { WorkerCounters } from '../../services/worker/counters.ts';
 import { Downlink } from '../../services/worker/downlink.ts';
 import { OtherReflector } from '../../services/worker/mobility/other-reflector.ts';
@@ -83,6 +84,7 @@ export class RangeRig {
       graceMs: GRACE_MS,
       isCongested: () => this.frontends.some(({ downlink }) => downlink?.isCongested),
       reportSoon: () => {},
+      routeLayout: FAST_LAYOUT,
       absentMs: (id: number) => Math.max(0, this.now - (this.frontends[id - 1]?.diedAt ?? this.now)),
     };
     this.range = new Range(RANGE, 1, this.context);

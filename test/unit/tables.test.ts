@@ -2,13 +2,17 @@
 
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Backlog, BacklogLists, Waiting } from '../../services/frontend/egress/backlog.ts';
+import { Backlog, Waiting } from '../../services/frontend/egress/backlog.ts';
+import { BacklogLists } from '../../services/frontend/egress/backlog-lists.ts';
 import { ByteReader, FormatError } from '../../services/lib/bytes/byte-reader.ts';
 import { ByteWriter } from '../../services/lib/bytes/byte-writer.ts';
+import { copyBytes, hashBytes, sameBytes } from '../../services/lib/bytes/bytes.ts';
 import { ByteStore, MAX_STORED_BYTES } from '../../services/lib/tables/byte-store.ts';
 import { Chain, ShortChain } from '../../services/lib/tables/chain.ts';
 import { Grouping } from '../../services/lib/tables/grouping.ts';
 import { HashIndex } from '../../services/lib/tables/hash-index.ts';
+import { LeanIndex } from '../../services/lib/tables/lean-index.ts';
+import { PackedRows } from '../../services/lib/tables/packed-rows.ts';
 import { PairIndex } from '../../services/lib/tables/pair-index.ts';
 import { NONE, Rows } from '../../services/lib/tables/rows.ts';
 import { WalkableChain } from '../../services/lib/tables/walkable-chain.ts';
@@ -35,15 +39,82 @@ test('what a writer has written, over any growth, a reader reads, and no more', 
   });
 });
 
-test('released rows come back as zeros before the table grows', () => {
-  const rows = new Rows(3);
-  const all = Array.from({ length: 100 }, () => rows.allocate());
-  for (const row of all) for (const field of [0, 1, 2]) rows.set(row, field, -row);
-  for (const row of all.slice(50)) rows.release(row);
-  expect(all.filter((row) => rows.inUse(row))).toEqual(all.slice(0, 50));
-  for (const _ of all.slice(50)) rows.allocate();
-  expect([rows.size, rows.limit]).toEqual([100, 101]);
-  expect(all.map((row) => rows.get(row, 1))).toEqual(all.map((row) => (row <= 50 ? -row : 0)));
+test('spans of any length and at any offset are copied and compared whole, and nothing beside them', () => {
+  const source = Buffer.from(Array.from({ length: 220 }, (_, i) => 1 + i));
+  for (let length = 0; length <= 200; length++) {
+    const [start, at] = [length % 7, length % 5];
+    const copy = Buffer.alloc(at + length + 1);
+    copyBytes(source, start, start + length, copy, at);
+    expect(copy).toEqual(Buffer.concat([Buffer.alloc(at), source.subarray(start, start + length), Buffer.alloc(1)]));
+    expect(sameBytes(source, start, copy, at, length)).toBe(true);
+    const missed = Array.from({ length }, (_, i) => at + i).filter((i) => {
+      const changed = Buffer.from(copy);
+      changed[i] = 0;
+      return sameBytes(source, start, changed, at, length);
+    });
+    expect(missed).toEqual([]);
+  }
+  expect(sameBytes(source, 210, source, 210, 11)).toBe(false);
+});
+
+test('the hash of bytes stays as it is, since front-ends of two releases work out from it who dials', () => {
+  expect(hashBytes(7, Buffer.from('192.0.2.1:179'), 0, 13)).toBe(-2090558694);
+});
+
+test.for([new Rows(3), new PackedRows(3, 1)])(
+  'released rows come back as zeros before the table grows (%#)',
+  (rows) => {
+    const all = Array.from({ length: 100 }, () => rows.allocate());
+    for (const row of all) for (const field of [0, 1, 2]) rows.set(row, field, -row);
+    for (const row of all.slice(50)) rows.release(row);
+    expect(all.filter((row) => rows.inUse(row))).toEqual(all.slice(0, 50));
+    for (const _ of all.slice(50)) rows.allocate();
+    expect([rows.size, rows.limit]).toEqual([100, 101]);
+    expect(all.map((row) => rows.get(row, 1))).toEqual(all.map((row) => (row <= 50 ? -row : 0)));
+  },
+);
+
+test('packed rows hold what was written, in runs of any step or at random, however few pages are open', () => {
+  const step = fc.oneof(fc.constantFrom(0, 1, -1, 5, 2 ** 15 - 1, 2 ** 15, -(2 ** 15) - 1), fc.integer());
+  const run = fc.tuple(fc.nat(199), fc.constantFrom(1, 2, 10, 40, 200), fc.nat(2), fc.integer(), step);
+  forSteps(run, (runs) => {
+    const tables = [new Rows(3), new PackedRows(3, 1 + (runs.length % 3))];
+    const cellsOf = (rows: Rows) => Array.from({ length: 603 }, (_, i) => rows.get(Math.floor(i / 3), i % 3)).join();
+    for (const rows of tables) {
+      while (rows.limit <= 200) rows.allocate();
+      for (const [first, count, field, value, by] of runs) {
+        for (let i = 1; i <= count && first + i <= 200; i++) rows.set(first + i, field, value + i * by);
+      }
+    }
+    expect(cellsOf(tables[1])).toBe(cellsOf(tables[0]));
+  });
+});
+
+test('rows in runs pack into a small part of their size, and writing them again takes no more', () => {
+  const [count, width] = [100_000, 8];
+  const rows = new PackedRows(width, 4);
+  const write = (row: number, round: number) => {
+    for (let field = 0; field < width; field++)
+      rows.set(row, field, round + 1000 * Math.floor(row / 50) + (field % 2) * row);
+  };
+  for (let i = 0; i < count; i++) write(rows.allocate(), 1);
+  const { bytes } = rows;
+  expect(bytes).toBeLessThan((4 * width * count) / 5);
+  for (let row = 1; row <= count; row++) write(row, 2);
+  expect(rows.bytes).toBe(bytes);
+});
+
+test('the lean index names every row under its hash, and few others, while it grows', () => {
+  const hashOf = (row: number) => (row % 11 === 0 ? -1 : Math.imul(row, 0x9e3779b1) >> 7);
+  const index = new LeanIndex(hashOf);
+  const all = Array.from({ length: 5000 }, (_, i) => 1 + i);
+  for (const row of all) {
+    index.add(hashOf(row), row);
+    if (row % 4 === 0) index.remove(hashOf(row / 2), row / 2);
+  }
+  const named = all.map((row) => list(index.first(hashOf(row)), () => index.next()));
+  expect(all.filter((row, i) => named[i].includes(row))).toEqual(all.filter((row) => row % 2 === 1 || row > 2500));
+  expect(named.filter((rows) => rows.length > 8).length).toBeLessThan(all.length / 10);
 });
 
 test('the byte store keeps every string while others come and go', () => {
@@ -64,7 +135,7 @@ test('the byte store reuses what is freed', () => {
   const store = new ByteStore();
   const address = store.put(Buffer.alloc(35), 0, 35);
   store.free(address);
-  expect(store.put(Buffer.alloc(33), 0, 33)).toBe(address);
+  expect(store.put(Buffer.alloc(37), 0, 37)).toBe(address);
 });
 
 test('the hash index finds every row when hashes collide and wrap around its end', () => {
@@ -148,9 +219,12 @@ test('backlogs that share their lists each give back what waits, as a list and a
       for (const [which, first, count, waiting] of runs) {
         const { backlog, model } = pairs[which];
         for (let route = first + 1; route <= first + count; route++) {
-          backlog.set(route, waiting);
+          const before = model.get(route) ?? Waiting.no;
+          const adds = waiting !== Waiting.no && first % 2 === 0;
+          if (!adds) backlog.set(route, waiting);
+          else if (backlog.add(route, waiting) !== before) throw new Error(`route ${route} was not known as ${before}`);
           if (waiting === Waiting.no) model.delete(route);
-          else model.set(route, waiting);
+          else model.set(route, (adds && before) || waiting);
         }
         expect([backlog.size, backlog.get(first)]).toEqual([model.size, model.get(first) ?? Waiting.no]);
       }
@@ -164,7 +238,7 @@ test('backlogs that share their lists each give back what waits, as a list and a
             .join(),
         );
       }
-      expect(lists.rows.size).toBe(0);
+      expect(lists.size).toBe(0);
     }),
     { numRuns: 40 },
   );

@@ -131,13 +131,9 @@ export class AdmissionChanges {
 
   /** `before` are the terms that it had. */
   #changed(receiver: Receiver, target: number, admission: number, before: number): void {
-    const { tables, admissions } = this.#needs;
+    const { views, admissions } = this.#needs;
     const after = admissions.terms(admission);
-    const isCovered = receiver.coversByPrefix(
-      tables.rangeOf(target),
-      tables.targets.high(target),
-      tables.targets.low(target),
-    );
+    const isCovered = views.isCovered(receiver, target);
     if (receiver.isCatchingUp || !(isCovered || this.#needs.isSmall(target))) {
       this.#needs.catchUp.admissionChanged(admission, before);
       return;
@@ -152,8 +148,9 @@ export class AdmissionChanges {
     const canWait = (Terms.reasons(terms | termsBefore) & ~IN_CASE) === 0;
     for (let offer = offers.firstOfTarget(target); offer !== NONE; offer = offers.nextOfTarget(offer)) {
       if (receiver.sentPaths && this.#needs.addPath.review(receiver, offer)) continue;
-      const before = this.#viewOnTerms(receiver, offer, admission, termsBefore);
-      const after = this.#viewOnTerms(receiver, offer, admission, terms);
+      const isPlain = offers.isForAllMembers(offer);
+      const before = this.#viewOnTerms(receiver, offer, isPlain, admission, termsBefore);
+      const after = this.#viewOnTerms(receiver, offer, isPlain, admission, terms);
       if (offers.sameOnWire(before, after)) continue;
       if (after === NONE) this.#needs.deferred.withdraw(receiver, before, canWait);
       else this.#needs.outbox.note(receiver, offers.route(offer), before !== NONE, true, canWait);
@@ -161,12 +158,14 @@ export class AdmissionChanges {
   }
 
   /** The receiver's view of the offer's route, if its admission to the offer's target had these terms. */
-  #viewOnTerms(receiver: Receiver, offer: number, admission: number, terms: number): number {
+  #viewOnTerms(receiver: Receiver, offer: number, isPlain: boolean, admission: number, terms: number): number {
     const { offers, views, admissions } = this.#needs;
-    if (!offers.isAlone(offer) || offers.isPinned(offer) || offers.competes(offer)) {
-      return admissions.supposing(admission, terms, () => views.of(receiver, offers.route(offer)));
-    }
-    const matches = views.matchesTerms(receiver, offer, terms) && !offers.isForgotten(offer);
-    return matches ? views.ifSendable(receiver, offer) : NONE;
+    if (isPlain)
+      return terms === 0 || offers.isHeld(offer, Terms.held(terms)) ? NONE : views.ifSendable(receiver, offer);
+    const actual = admissions.terms(admission);
+    admissions.setTerms(admission, terms);
+    const view = views.of(receiver, offers.route(offer));
+    admissions.setTerms(admission, actual);
+    return view;
   }
 }

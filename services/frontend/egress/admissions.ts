@@ -91,15 +91,6 @@ export class Admissions {
     return this.#ofReceiver.next(admission);
   }
 
-  /** Looks at the tables as they would be if the admission had these terms. */
-  supposing<T>(admission: number, terms: number, look: () => T): T {
-    const actual = this.terms(admission);
-    this.setTerms(admission, terms);
-    const seen = look();
-    this.setTerms(admission, actual);
-    return seen;
-  }
-
   find(receiver: Receiver, target: number): number {
     // Most targets have a few members, whose rows the change at hand has just brought into the cache.
     let admission = this.firstOfTarget(target);

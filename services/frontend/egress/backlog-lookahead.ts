@@ -2,7 +2,7 @@
 
 import { Column } from '../../lib/tables/column.ts';
 import type { SharedTables } from '../rib/shared-tables.ts';
-import type { BacklogLists } from './backlog.ts';
+import type { BacklogLists } from './backlog-lists.ts';
 import type { Offers } from './offers.ts';
 import type { Receiver } from './receiver.ts';
 
@@ -25,10 +25,9 @@ export class BacklogLookahead {
     const { routes, attributeSets } = this.#tables;
     const rows = this.#rows.clear();
     for (const { backlog } of receivers) rows.add(backlog.firstRow);
-    this.#lists.prefetch(rows, this.#more.clear());
+    this.#lists.prefetch(rows);
     routes.rows.prefetch(rows);
     routes.prefetchStrings(rows);
-    routes.prefetchRelease(rows);
     this.#offers.prefetchOfRoutes(rows);
     this.#offers.prefetchTargets(this.#more.clear().addAll(rows));
     this.#offers.prefetchAttributes(rows);

@@ -3,13 +3,14 @@
  * views of the route, make the change, and note each view that now differs in that session's backlog.
  */
 
+import { Held } from '../../cluster/frames/mobility.ts';
 import { IN_CASE } from '../../cluster/frames/records.ts';
 import type { PrefixIndex } from '../../lib/rib/prefix-index.ts';
 import { GLANCE } from '../../lib/scheduling/tasks.ts';
 import { NONE } from '../../lib/tables/rows.ts';
 import type { SharedTables } from '../rib/shared-tables.ts';
 import type { AddPath } from './add-path.ts';
-import type { Admissions } from './admissions.ts';
+import { type Admissions, Terms } from './admissions.ts';
 import type { CatchUp } from './catch-up.ts';
 import type { DeferredWithdrawals } from './deferred-withdrawals.ts';
 import type { ClosestExits } from './exits/closest-exits.ts';
@@ -23,6 +24,7 @@ import type { Views } from './views.ts';
 const STEPS_PER_RECEIVER = 1 / 4;
 /** In place of a view that may not be needed: most sessions have another exit, both before a change and after it. */
 const NOT_TAKEN = -1;
+const NOT_LONE = -1;
 
 export interface FanOutNeeds {
   readonly tables: SharedTables;
@@ -45,9 +47,9 @@ export class FanOut {
   readonly #audience: Receiver[] = [];
   /** Each one's view before the change. For one that is catching up, any offer stands for "it may hold the route". */
   readonly #before: number[] = [];
+  /** The terms of its admission to the target, or 0 if it has none. */
+  readonly #terms: number[] = [];
   #size = 0;
-  /** So many at the front have the target only in case they should want it. */
-  #inCaseCount = 0;
 
   constructor(needs: FanOutNeeds) {
     this.#needs = needs;
@@ -85,29 +87,30 @@ export class FanOut {
     outbox.updateGroup.prepareFor(route, previous, next);
     const glances = this.#gather(target, offers.isPinned(previous) || offers.isPinned(next));
     const size = this.#size;
+    const loneBefore = this.#loneOffer(route, previous);
     for (let i = 0; i < size; i++) {
       const receiver = this.#audience[i];
       if (receiver.isCatchingUp) this.#before[i] = catchUp.mayHold(receiver, route) ? previous || next : NONE;
       else if (standing && receiver.vantages && !views.counts(receiver, previous)) this.#before[i] = NOT_TAKEN;
-      else this.#before[i] = views.of(receiver, route);
+      else this.#before[i] = this.#viewOf(i, route, loneBefore);
     }
     if (previous !== NONE) offers.unlink(previous);
     if (next !== NONE) {
       offers.link(next);
       catchUp.offerLinked(next);
     }
-    const isPlain = this.#inCaseCount > 0 && this.#hasOneTarget(route, previous, next);
     const shift = standing && exitChanges.replaced(standing, previous, next);
+    const loneAfter = this.#loneOffer(route, next);
     for (let i = 0; i < size; i++) {
       const receiver = this.#audience[i];
-      const canWait = i < this.#inCaseCount && receiver.prefixRanges === 0 && isPlain;
+      const canWait = this.#isInCase(i) && this.#hasOneTarget(route, previous, next);
       receiver.isInAudience = false;
       if (!canWait) outbox.hurry(receiver);
       if (receiver.sentPaths && addPath.review(receiver, next || previous)) continue;
       const isTaken = this.#before[i] !== NOT_TAKEN;
       if (!isTaken && !views.counts(receiver, next)) continue;
       const before = isTaken ? this.#before[i] : views.without(receiver, next);
-      const after = views.of(receiver, route);
+      const after = this.#viewOf(i, route, loneAfter);
       // Where the peer's own path has won, a join that is still unanswered may yet bring a better one.
       const isDisplaced = after === NONE && next !== NONE && before !== NONE;
       if (receiver.isCatchingUp || isDisplaced) this.#noteWithoutComparing(receiver, route, before, after);
@@ -141,6 +144,28 @@ export class FanOut {
     return this.#size * STEPS_PER_RECEIVER;
   }
 
+  /** The route's only offer if that is this one and for all members, `NONE` if it has none, and else `NOT_LONE`. */
+  #loneOffer(route: number, offer: number): number {
+    const { offers } = this.#needs;
+    if (offers.firstOfRoute(route) !== offer) return NOT_LONE;
+    return offer === NONE || offers.isForAllMembers(offer) ? offer : NOT_LONE;
+  }
+
+  /** Nearly every route has one offer, and nearly every receiver here is known to be a member of its target. */
+  #viewOf(place: number, route: number, lone: number): number {
+    if (lone === NONE) return NONE;
+    const { views } = this.#needs;
+    const terms = this.#terms[place];
+    const isAdmitted = lone !== NOT_LONE && terms !== 0 && Terms.held(terms) === Held.none;
+    return isAdmitted ? views.ifSendable(this.#audience[place], lone) : views.of(this.#audience[place], route);
+  }
+
+  /** Whether the receiver has the target only in case it should want it. */
+  #isInCase(place: number): boolean {
+    const terms = this.#terms[place];
+    return terms !== 0 && (Terms.reasons(terms) & ~IN_CASE) === 0 && this.#audience[place].prefixRanges === 0;
+  }
+
   /** Gives the seat of an exit that has gone to one that waits. Returns the work, in steps. */
   #fillSeat({ destination }: Shift): number {
     const { destinations, edition, isOn } = this.#needs.exits;
@@ -164,10 +189,8 @@ export class FanOut {
     const high = tables.targets.high(target);
     const low = tables.targets.low(target);
     this.#size = 0;
-    this.#inCaseCount = 0;
     for (let row = admissions.firstOfTarget(target); row !== NONE; row = admissions.nextOfTarget(row)) {
-      if (admissions.reasons(row) & ~IN_CASE) this.#include(admissions.receiver(row));
-      else this.#includeInCase(admissions.receiver(row));
+      this.#include(admissions.receiver(row), admissions.terms(row));
     }
     byPrefix.forEachCovering(high, low, this.#include);
     catchUp.forEachChanging(target, this.#include);
@@ -183,17 +206,10 @@ export class FanOut {
     return isAlone && !offers.isPinned(previous) && !offers.isPinned(next);
   }
 
-  #includeInCase(receiver: Receiver): void {
-    const at = this.#size;
-    this.#include(receiver);
-    if (this.#size === at) return;
-    this.#audience[at] = this.#audience[this.#inCaseCount];
-    this.#audience[this.#inCaseCount++] = receiver;
-  }
-
-  readonly #include = (receiver: Receiver): void => {
+  readonly #include = (receiver: Receiver, terms = 0): void => {
     if (receiver.isInAudience || receiver.isInUpdateGroup || receiver.isClosed) return;
     receiver.isInAudience = true;
+    this.#terms[this.#size] = terms;
     this.#audience[this.#size++] = receiver;
   };
 }

@@ -10,7 +10,7 @@ import { PATH_AT } from '../../lib/rib/attribute-table.ts';
 import { Variants } from '../../lib/rib/variants.ts';
 import { Chain } from '../../lib/tables/chain.ts';
 import type { Column } from '../../lib/tables/column.ts';
-import { NONE, Rows } from '../../lib/tables/rows.ts';
+import { NONE, type Rows } from '../../lib/tables/rows.ts';
 import { WalkableChain } from '../../lib/tables/walkable-chain.ts';
 import { RouteField, type SharedTables, TargetField } from '../rib/shared-tables.ts';
 import { WideRoutes } from './wide-routes.ts';
@@ -57,11 +57,11 @@ export interface Offer {
 
 /** The egress table, shared by all sessions: for each route, the best path that each of its targets offers. */
 export class Offers {
-  readonly rows: Rows = new Rows(WIDTH);
+  readonly rows: Rows;
   readonly pinned: Set<number> = new Set();
   readonly wide: WideRoutes;
-  readonly #ofRoute = new Chain(this.rows, ROUTE_CHAIN);
-  readonly #ofTarget = new WalkableChain(this.rows, TARGET_CHAIN);
+  readonly #ofRoute: Chain;
+  readonly #ofTarget: WalkableChain;
   readonly #hiddenFrom = new Map<number, readonly number[]>();
   readonly #tables: SharedTables;
   readonly #variants: Variants;
@@ -69,6 +69,9 @@ export class Offers {
   readonly #lastPath = { serial: 0, isOrdinary: true };
 
   constructor(tables: SharedTables, tuning: Tuning) {
+    this.rows = tables.routeLayout.rows(WIDTH);
+    this.#ofRoute = new Chain(this.rows, ROUTE_CHAIN);
+    this.#ofTarget = new WalkableChain(this.rows, TARGET_CHAIN);
     this.wide = new WideRoutes(tables, this);
     this.#fewOffers = tuning.bound(FEW_OFFERS);
     this.#tables = tables;
@@ -148,6 +151,12 @@ export class Offers {
   /** Whether it is its route's only offer. */
   isAlone(offer: number): boolean {
     return this.nextOfRoute(offer) === NONE && this.firstOfRoute(this.route(offer)) === offer;
+  }
+
+  /** Whether it is its route's only offer, and every member of its target that holds nothing back is admitted to it. */
+  isForAllMembers(offer: number): boolean {
+    const isPlain = (this.rows.get(offer, STATE) & (PINNED | COMPETES)) === 0 && !this.#hiddenFromOf(offer);
+    return isPlain && this.isAlone(offer) && !this.isForgotten(offer);
   }
 
   /** Whether an offer that arrives says what this one says. */

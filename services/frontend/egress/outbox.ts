@@ -5,7 +5,8 @@ import { type Clock, coalesce } from '../../lib/scheduling/clock.ts';
 import { Queue } from '../../lib/scheduling/queue.ts';
 import { Budget } from '../../lib/scheduling/tasks.ts';
 import type { SharedTables } from '../rib/shared-tables.ts';
-import { BacklogLists, LISTED_ROUTES, Waiting } from './backlog.ts';
+import { LISTED_ROUTES, Waiting } from './backlog.ts';
+import { BacklogLists } from './backlog-lists.ts';
 import { BacklogLookahead } from './backlog-lookahead.ts';
 import type { Offers } from './offers.ts';
 import type { PathLists } from './path-lists.ts';
@@ -80,10 +81,9 @@ export class Outbox implements UpdateGroupScope {
    * `canWait` that it has the route only in case it should want it.
    */
   note(receiver: Receiver, route: number, held: boolean, visible: boolean, canWait = false): void {
-    const { backlog } = receiver;
-    const waiting = backlog.get(route);
+    const waiting = receiver.backlog.add(route, held ? Waiting.held : Waiting.unsent);
     if (waiting === Waiting.no) {
-      backlog.set(this.tables.routes.retain(route), held ? Waiting.held : Waiting.unsent);
+      this.tables.routes.retain(route);
       if (canWait && this.#isBusy()) this.#unhurried.add(receiver);
       else this.enqueue(receiver);
     } else if (waiting === Waiting.unsent && !visible) {

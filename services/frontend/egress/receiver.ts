@@ -4,7 +4,8 @@ import { FeatureKind, featureKind } from '../../lib/bgp/route-features.ts';
 import type { Dialect } from '../../lib/bgp/update-reader.ts';
 import { PrefixSet } from '../../lib/rib/prefix-set.ts';
 import { NONE } from '../../lib/tables/rows.ts';
-import { Backlog, type BacklogLists } from './backlog.ts';
+import { Backlog } from './backlog.ts';
+import type { BacklogLists } from './backlog-lists.ts';
 import type { ExportFilter, FilterCause } from './export-filter.ts';
 import type { SentPaths } from './sent-paths.ts';
 

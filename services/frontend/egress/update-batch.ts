@@ -56,6 +56,11 @@ export class UpdateBatch {
   readonly #noteFeature = (feature: number): void => void this.#features.add(feature);
   /** What the batch holds, in order, if it is for several receivers. */
   #stretches: Stretch[] | undefined;
+  /** Who it is being built for, how large its attributes are so far, and the routes that it has no room for. */
+  #receiver: Receiver | undefined = undefined;
+  #withdrawalPeer: ((route: number) => number) | undefined = undefined;
+  #pathBytes = 0;
+  readonly #putBack: [route: number, waiting: number][] = [];
   readonly #tables: SharedTables;
   readonly #offers: Offers;
   readonly #views: Views;
@@ -75,34 +80,12 @@ export class UpdateBatch {
     const offersBySet = this.#offersBySet;
     const withdrawalsByPeer = this.#withdrawalsByPeer;
     this.#clear(receiver);
+    this.#withdrawalPeer = withdrawalPeer;
     this.#stretches = withdrawalPeer && [];
-    let pathBytes = 0;
-    let putBack: [route: number, waiting: number][] | undefined;
-    const add = (route: number, waiting: number): void => {
-      if (pathBytes > MAX_PATH_BYTES) {
-        putBack ??= [];
-        putBack.push([route, waiting]);
-        return;
-      }
-      if (receiver.sentPaths && this.#hasSeveralPaths(receiver, route)) {
-        pathBytes += this.#addPaths(receiver, receiver.sentPaths, route, waiting);
-        return;
-      }
-      const offer = this.#views.of(receiver, route);
-      const announced = offer !== NONE && this.#passesFilter(receiver, offer) && this.#fits(receiver, offer);
-      if (announced) {
-        const set = this.#offers.attributes(offer);
-        offersBySet.add(set, offer);
-        pathBytes += this.#tables.attributeSets.pathBytes(set);
-      }
-      // The backlog's reference keeps a withdrawn route's NLRI until it has been written.
-      const withdrawn = !announced && waiting === Waiting.held && (withdrawalPeer || this.#mayHold(receiver, route));
-      if (withdrawn) withdrawalsByPeer.add(withdrawalPeer?.(route) ?? 0, route);
-      else this.#tables.routes.release(route);
-    };
-    receiver.backlog.drain(this.late.screen(receiver, add));
-    if (!putBack && this.late.areDue(receiver)) receiver.lateWithdrawals?.drain(add);
-    if (putBack) for (const [route, waiting] of putBack) receiver.backlog.set(route, waiting);
+    const { backlog, lateWithdrawals } = receiver;
+    backlog.drain(this.late.screen(receiver, this.#add));
+    if (this.#putBack.length === 0 && this.late.areDue(receiver)) lateWithdrawals?.drain(this.#add);
+    if (this.#putBack.length > 0) for (const [route, waiting] of this.#putBack.splice(0)) backlog.set(route, waiting);
     for (let group = 0; group < offersBySet.groupCount; group++) this.#announce(receiver, group);
     for (let group = 0; group < withdrawalsByPeer.groupCount; group++) this.#withdraw(receiver, group);
   }
@@ -198,6 +181,29 @@ export class UpdateBatch {
       : undefined;
   }
 
+  /** It takes over the backlog's reference to the route, which keeps a withdrawn route's NLRI until it is written. */
+  readonly #add = (route: number, waiting: number): void => {
+    const receiver = this.#receiver;
+    if (!receiver || this.#pathBytes > MAX_PATH_BYTES) {
+      this.#putBack.push([route, waiting]);
+      return;
+    }
+    if (receiver.sentPaths && this.#hasSeveralPaths(receiver, route)) {
+      this.#pathBytes += this.#addPaths(receiver, receiver.sentPaths, route, waiting);
+      return;
+    }
+    const offer = this.#views.of(receiver, route);
+    if (offer !== NONE && this.#passesFilter(receiver, offer) && this.#fits(receiver, offer)) {
+      const set = this.#offers.attributes(offer);
+      this.#offersBySet.add(set, offer);
+      this.#pathBytes += this.#tables.attributeSets.pathBytes(set);
+    } else if (waiting === Waiting.held && (this.#withdrawalPeer || this.#mayHold(receiver, route))) {
+      this.#withdrawalsByPeer.add(this.#withdrawalPeer?.(route) ?? 0, route);
+      return;
+    }
+    this.#tables.routes.release(route);
+  };
+
   #hasSeveralPaths(receiver: Receiver, route: number): boolean {
     if (!receiver.sentPaths || !receiver.hasPathIds(this.#tables.routes.family(route))) return false;
     return receiver.sentPaths.has(route) || this.#lists.hasSeveral(route);
@@ -267,6 +273,8 @@ export class UpdateBatch {
   }
 
   #clear(receiver: Receiver): void {
+    this.#receiver = receiver;
+    this.#pathBytes = 0;
     this.#offersBySet.clear();
     this.#withdrawalsByPeer.clear();
     if (this.#announcedIds.size > 0) this.#announcedIds.clear();

@@ -59,23 +59,23 @@ export class Views {
   }
 
   admits(receiver: Receiver, offer: number): boolean {
-    const { targets } = this.#tables;
     const target = this.#offers.target(offer);
-    const high = targets.high(target);
-    const low = targets.low(target);
     const matches =
-      receiver.coversByPrefix(this.#tables.rangeOf(target), high, low) ||
+      this.isCovered(receiver, target) ||
       this.matchesTerms(receiver, offer, this.#admissions.terms(this.#admissions.find(receiver, target))) ||
       this.matchesPin(receiver, offer);
     return matches && !this.#offers.isForgotten(offer);
   }
 
   isMember(receiver: Receiver, target: number): boolean {
+    return this.isCovered(receiver, target) || this.#admissions.terms(this.#admissions.find(receiver, target)) !== 0;
+  }
+
+  /** Whether the receiver has the target by way of a prefix. */
+  isCovered(receiver: Receiver, target: number): boolean {
+    if (receiver.prefixRanges === 0) return false;
     const { targets } = this.#tables;
-    return (
-      receiver.coversByPrefix(this.#tables.rangeOf(target), targets.high(target), targets.low(target)) ||
-      this.#admissions.terms(this.#admissions.find(receiver, target)) !== 0
-    );
+    return receiver.coversByPrefix(this.#tables.rangeOf(target), targets.high(target), targets.low(target));
   }
 
   /** Whether the receiver's view of the offer's route can depend on this offer, which may be `NONE`. */

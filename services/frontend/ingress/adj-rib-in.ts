@@ -3,7 +3,7 @@ import { Variants } from '../../lib/rib/variants.ts';
 import { Chain } from '../../lib/tables/chain.ts';
 import type { Column } from '../../lib/tables/column.ts';
 import { HASH_SEED, HashIndex } from '../../lib/tables/hash-index.ts';
-import { NONE, Rows } from '../../lib/tables/rows.ts';
+import { NONE, type Rows } from '../../lib/tables/rows.ts';
 import { SideTable } from '../../lib/tables/side-table.ts';
 import { RouteField, type SharedTables } from '../rib/shared-tables.ts';
 
@@ -36,10 +36,10 @@ export type AdjRibInView = Omit<AdjRibIn, 'create' | 'update' | 'setUpdatedAt' |
  * repeats. Paths that policy refuses are kept too, so that an operator can see them.
  */
 export class AdjRibIn {
-  readonly rows: Rows = new Rows(WIDTH);
+  readonly rows: Rows;
   /** A route's row names one of its paths, which is nearly always the only one. The others are found here. */
   readonly #rivals = new HashIndex();
-  readonly #ofSession = new Chain(this.rows, SESSION_CHAIN);
+  readonly #ofSession: Chain;
   readonly #tables: SharedTables;
   /** What a session with ADD-PATH calls each of its paths. */
   readonly #pathIds = SideTable.ofIntegers(1);
@@ -47,6 +47,8 @@ export class AdjRibIn {
   #rivalCount = 0;
 
   constructor(tables: SharedTables) {
+    this.rows = tables.routeLayout.rows(WIDTH);
+    this.#ofSession = new Chain(this.rows, SESSION_CHAIN);
     this.#tables = tables;
     this.#variants = new Variants(tables.routes);
   }

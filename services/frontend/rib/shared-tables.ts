@@ -6,15 +6,16 @@ import { RouteTable } from '../../lib/rib/route-table.ts';
 import { TargetSearch } from '../../lib/rib/target-search.ts';
 import { FIRST_TARGET_FIELD, TargetTable } from '../../lib/rib/target-table.ts';
 import { Chain } from '../../lib/tables/chain.ts';
-import { FIRST_OWN_FIELD } from '../../lib/tables/intern-table.ts';
+import { FIRST_SUBCLASS_FIELD } from '../../lib/tables/intern-table.ts';
+import { FAST_LAYOUT, type Layout } from '../../lib/tables/layout.ts';
 import { NONE } from '../../lib/tables/rows.ts';
 
 export const RouteField = {
   /** In the Adj-RIB-In. */
-  firstPath: FIRST_OWN_FIELD,
-  firstOffer: FIRST_OWN_FIELD + 1,
+  firstPath: FIRST_SUBCLASS_FIELD,
+  firstOffer: FIRST_SUBCLASS_FIELD + 1,
   /** See `UpdateGroup`. */
-  solePeer: FIRST_OWN_FIELD + 2,
+  solePeer: FIRST_SUBCLASS_FIELD + 2,
 } as const;
 
 export const TargetField = {
@@ -27,7 +28,7 @@ export const TargetField = {
 
 /** The bytes that a front-end's two directions share: a route that comes back from a worker is stored only once. */
 export class SharedTables {
-  readonly routes: RouteTable = new RouteTable(RouteField.solePeer + 1);
+  readonly routes: RouteTable;
   readonly attributeSets: AttributeTable = new AttributeTable();
   readonly targets: TargetTable = new TargetTable(TargetField.rangeChain + 2, {
     created: (target) => {
@@ -48,9 +49,13 @@ export class SharedTables {
 
   /** Which targets are filed as one. */
   readonly match: TargetMatch;
+  /** For the tables that have a row for each route or path. */
+  readonly routeLayout: Layout;
 
-  constructor(match: TargetMatch = TargetMatch.EXACT) {
+  constructor(match: TargetMatch = TargetMatch.EXACT, routeLayout: Layout = FAST_LAYOUT) {
     this.match = match;
+    this.routeLayout = routeLayout;
+    this.routes = new RouteTable(RouteField.solePeer + 1, routeLayout);
   }
 
   rangeOf(target: number): number {

@@ -1,5 +1,5 @@
 import { NONE } from '../tables/rows.ts';
-import type { PrefixSet } from './prefix-set.ts';
+import { PrefixSet } from './prefix-set.ts';
 import { TargetTries } from './target-tries.ts';
 
 /**
@@ -13,6 +13,8 @@ export class PrefixIndex<Holder> {
   /** For each value in the trie, the holders of every set that has that prefix. */
   readonly #entries = new Map<number, Set<Set<Holder>>>();
   #lastEntry = 0;
+  /** While nobody holds any other set, as where only gateways have a prefix, no search is needed. */
+  #ofEverything: Set<Holder> | undefined = undefined;
 
   /** Returns whether nobody held this set before. */
   add(set: PrefixSet, holder: Holder): boolean {
@@ -22,6 +24,7 @@ export class PrefixIndex<Holder> {
     if (known) return false;
     const holders = new Set([holder]);
     this.#holders.set(set, holders);
+    this.#noteSets();
     for (const prefix of set.prefixes) {
       const entry = this.#tries.get(this.#root, prefix) || this.#freeEntry();
       this.#tries.set(this.#root, prefix, entry);
@@ -35,6 +38,7 @@ export class PrefixIndex<Holder> {
     const holders = this.#holders.get(set);
     if (!holders?.delete(holder) || holders.size > 0) return false;
     this.#holders.delete(set);
+    this.#noteSets();
     for (const prefix of set.prefixes) {
       const entry = this.#tries.get(this.#root, prefix);
       this.#entries.get(entry)?.delete(holders);
@@ -51,6 +55,7 @@ export class PrefixIndex<Holder> {
 
   /** How many visits `forEachCovering` would make. It stops counting once there are more than `most`. */
   countCovering(high: number, low: number, most: number): number {
+    if (this.#ofEverything) return this.#ofEverything.size;
     const tries = this.#tries;
     let count = 0;
     let node = tries.nextCovering(this.#root, NONE, high, low);
@@ -65,11 +70,19 @@ export class PrefixIndex<Holder> {
 
   /** A holder of several sets may be visited once for each. */
   forEachCovering(high: number, low: number, visit: (holder: Holder) => void): void {
+    if (this.#ofEverything) {
+      for (const holder of this.#ofEverything) visit(holder);
+      return;
+    }
     const tries = this.#tries;
     let node = tries.nextCovering(this.#root, NONE, high, low);
     for (; node !== NONE; node = tries.nextCovering(this.#root, node, high, low)) {
       for (const holders of this.#entries.get(tries.value(node)) ?? []) for (const holder of holders) visit(holder);
     }
+  }
+
+  #noteSets(): void {
+    this.#ofEverything = this.#holders.size === 1 ? this.#holders.get(PrefixSet.EVERYTHING) : undefined;
   }
 
   #freeEntry(): number {

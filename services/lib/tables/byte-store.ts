@@ -5,19 +5,21 @@ import { NONE } from './rows.ts';
 export const MAX_STORED_BYTES = 0xffff;
 
 const LENGTH_BYTES = 2;
-const GRAIN_BITS = 3;
+const GRAIN_BITS = 2;
 /** Pages double in size up to this, so that there are few and their headers stay in the cache. */
 const PAGE_BITS = 22;
 const OFFSET_BITS = PAGE_BITS - GRAIN_BITS;
 const OFFSET_MASK = (1 << OFFSET_BITS) - 1;
-/** What an address has bits for. That is 32 GB, and freed blocks are used again, so only a table's size counts. */
+/** What an address has bits for. That is 16 GB, and freed blocks are used again, so only a table's size counts. */
 const MAX_PAGES = 2 ** (32 - OFFSET_BITS);
 const FIRST_PAGE_BITS = 10;
-const FINE_GRAINS = 64;
+const FINE_GRAINS = 128;
+/** A freed block holds its length and the address of the next. */
+const MIN_GRAINS = 2;
 
 /** A small block wastes under a grain. Large ones come in powers of two, so that few sizes share the freed space. */
 function grainsFor(length: number): number {
-  const grains = (LENGTH_BYTES + length + (1 << GRAIN_BITS) - 1) >> GRAIN_BITS;
+  const grains = Math.max(MIN_GRAINS, (LENGTH_BYTES + length + (1 << GRAIN_BITS) - 1) >> GRAIN_BITS);
   return grains <= FINE_GRAINS ? grains : 1 << (32 - Math.clz32(grains - 1));
 }
 
@@ -96,7 +98,7 @@ export class ByteStore {
     const size = grains << GRAIN_BITS;
     const pages = this.#pages;
     if (this.#used + size > pages[pages.length - 1].length) {
-      if (pages.length === MAX_PAGES) throw new RangeError('a table has outgrown 32 GB; lower maxRoutes for the peers');
+      if (pages.length === MAX_PAGES) throw new RangeError('a table has outgrown 16 GB; lower maxRoutes for the peers');
       pages.push(Buffer.allocUnsafeSlow(Math.max(size, 1 << Math.min(PAGE_BITS, FIRST_PAGE_BITS + pages.length))));
       this.#used = 0;
     }

@@ -11,10 +11,22 @@ const MIN_LOAD = 1 / 32;
 const MIN_SHRUNK_SLOTS = 2048;
 
 /**
- * From a hash to the rows that have it, by linear probing. The caller compares the keys:
+ * From a hash to the rows that may have it. The caller compares the keys:
  * `for (let row = index.first(hash); row !== NONE; row = index.next(hash))`.
  */
-export class HashIndex {
+export interface RowIndex {
+  first(hash: number): number;
+  next(hash: number): number;
+  add(hash: number, row: number): void;
+  remove(hash: number, row: number): void;
+  /** Reads the slots of a column of hashes. */
+  prefetch(column: Column): void;
+  /** Puts the first row that may have it in the place of each hash. */
+  lookUp(column: Column): Column;
+}
+
+/** It probes linearly, and names only rows that do have the hash. */
+export class HashIndex implements RowIndex {
   /** A hash and a row for each slot. */
   #cells = new Int32Array(2 * 16);
   #mask = 15;
@@ -56,7 +68,6 @@ export class HashIndex {
     if (--this.#size < mask * MIN_LOAD && mask >= 4 * MIN_SHRUNK_SLOTS) this.#resize((mask + 1) / 4);
   }
 
-  /** Reads the slots of a column of hashes. */
   prefetch(column: Column): void {
     const cells = this.#cells;
     const mask = this.#mask;
@@ -66,7 +77,6 @@ export class HashIndex {
     column.checksum ^= sum;
   }
 
-  /** Puts the first row that has it in the place of each hash. */
   lookUp(column: Column): Column {
     const { values, size } = column;
     column.clear();

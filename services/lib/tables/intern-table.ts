@@ -1,14 +1,18 @@
 import { hashBytes, mix, sameBytes } from '../bytes/bytes.ts';
 import { ByteStore } from './byte-store.ts';
 import { Column } from './column.ts';
-import { HASH_SEED, HashIndex } from './hash-index.ts';
-import { NONE, Rows } from './rows.ts';
+import { HASH_SEED, type RowIndex } from './hash-index.ts';
+import { FAST_LAYOUT, type Layout } from './layout.ts';
+import { NONE, type Rows } from './rows.ts';
 
 const ADDRESS = 0;
 const REFERENCES = 1;
-const HASH = 2;
 /** The first field of a row that is the subclass's own. */
-export const FIRST_OWN_FIELD = 3;
+export const FIRST_SUBCLASS_FIELD = 2;
+/** Only in a `StringTable`. Its strings may be long, and are mostly released without having been looked up. */
+const HASH = FIRST_SUBCLASS_FIELD;
+/** The first field of a `StringTable`'s row that is the owner's to use. */
+export const FIRST_OWN_FIELD: number = HASH + 1;
 
 const scratch = new Column(2048);
 
@@ -18,10 +22,11 @@ export abstract class InternTable {
   readonly store: ByteStore = new ByteStore();
   /** Few strings are longer. */
   protected readonly usualBytes: number = 96;
-  readonly #index = new HashIndex();
+  readonly #index: RowIndex;
 
-  constructor(width: number) {
-    this.rows = new Rows(width);
+  constructor(width: number, layout: Layout = FAST_LAYOUT) {
+    this.rows = layout.rows(width);
+    this.#index = layout.index((row) => this.hashOf(row));
   }
 
   abstract hash(bytes: Uint8Array, start: number, end: number): number;
@@ -38,7 +43,7 @@ export abstract class InternTable {
     if (row === NONE) {
       row = this.rows.allocate();
       this.rows.set(row, ADDRESS, this.store.put(bytes, start, end));
-      this.rows.set(row, HASH, hash);
+      this.noteHash(row, hash);
       this.#index.add(hash, row);
     }
     return this.retain(row);
@@ -51,7 +56,7 @@ export abstract class InternTable {
 
   release(row: number): void {
     if (this.rows.add(row, REFERENCES, -1) > 0) return;
-    this.#index.remove(this.rows.get(row, HASH), row);
+    this.#index.remove(this.hashOf(row), row);
     this.store.free(this.address(row));
     this.rows.release(row);
   }
@@ -75,9 +80,12 @@ export abstract class InternTable {
     this.store.prefetch(this.rows.follow(scratch.clear().addAll(rows), ADDRESS), this.usualBytes);
   }
 
-  /** For rows that may be about to lose their last reference. */
-  prefetchRelease(rows: Column): void {
-    this.#index.prefetch(this.rows.follow(scratch.clear().addAll(rows), HASH));
+  protected noteHash(_row: number, _hash: number): void {}
+
+  protected hashOf(row: number): number {
+    const { store } = this;
+    const address = this.address(row);
+    return this.hash(store.page(address), store.start(address), store.end(address));
   }
 
   #find(hash: number, bytes: Uint8Array, start: number, end: number): number {
@@ -92,6 +100,19 @@ export abstract class InternTable {
 export class StringTable extends InternTable {
   hash(bytes: Uint8Array, start: number, end: number): number {
     return mix(hashBytes(HASH_SEED, bytes, start, end));
+  }
+
+  /** For rows that may be about to lose their last reference. */
+  prefetchRelease(rows: Column): void {
+    this.prefetchSlots(this.rows.follow(scratch.clear().addAll(rows), HASH));
+  }
+
+  protected override noteHash(row: number, hash: number): void {
+    this.rows.set(row, HASH, hash);
+  }
+
+  protected override hashOf(row: number): number {
+    return this.rows.get(row, HASH);
   }
 
   protected matches(address: number, bytes: Uint8Array, start: number, end: number): boolean {

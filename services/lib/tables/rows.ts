@@ -9,6 +9,7 @@ import type { Column } from './column.ts';
 export const NONE = 0;
 
 const FREE_LINK = 1;
+const NO_CELLS = new Int32Array(0);
 
 /** The owner keeps field 0 of a row in use non-zero; that is how a scan tells it from a free one. */
 export class Rows {
@@ -16,8 +17,8 @@ export class Rows {
   size = 0;
   /** Every row in use is below this. */
   limit = 1;
-  readonly #width: number;
-  #cells: Int32Array;
+  readonly #width: number = 0;
+  #cells = NO_CELLS;
   #firstFree = NONE;
 
   constructor(width: number) {
@@ -34,16 +35,12 @@ export class Rows {
       this.set(reused, FREE_LINK, 0);
       return reused;
     }
-    if ((this.limit + 1) * this.#width > this.#cells.length) {
-      const larger = new Int32Array(this.#cells.length * 2);
-      larger.set(this.#cells);
-      this.#cells = larger;
-    }
+    this.makeRoomFor(this.limit);
     return this.limit++;
   }
 
   release(row: number): void {
-    for (let field = 0; field < this.#width; field++) this.set(row, field, 0);
+    this.clear(row);
     this.set(row, FREE_LINK, this.#firstFree);
     this.#firstFree = row;
     this.size--;
@@ -94,5 +91,18 @@ export class Rows {
       for (; start < end; start++) column.add(this.get(column.values[start], nextField));
       this.prefetch(column, end);
     }
+  }
+
+  protected clear(row: number): void {
+    const cells = this.#cells;
+    for (let at = row * this.#width, end = at + this.#width; at < end; at++) cells[at] = 0;
+  }
+
+  /** For the row after the last. */
+  protected makeRoomFor(row: number): void {
+    if ((row + 1) * this.#width <= this.#cells.length) return;
+    const larger = new Int32Array(this.#cells.length * 2);
+    larger.set(this.#cells);
+    this.#cells = larger;
   }
 }

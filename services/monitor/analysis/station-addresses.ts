@@ -3,12 +3,11 @@
 import { ByteWriter } from '../../lib/bytes/byte-writer.ts';
 import { readI32, readU16, readU24 } from '../../lib/bytes/bytes.ts';
 import { formatAddress, parseAddress } from '../../lib/net/address.ts';
-import { FIRST_OWN_FIELD } from '../../lib/tables/intern-table.ts';
+import { FIRST_OWN_FIELD, StringTable } from '../../lib/tables/intern-table.ts';
 import { NONE } from '../../lib/tables/rows.ts';
 import { readTime, writeTime } from '../history/row-times.ts';
 import { macOf, type StationKey, stationKey } from '../history/station-key.ts';
 import type { RowOf, RowSink } from '../store/tables.ts';
-import { ByteKeys } from './byte-keys.ts';
 import type { AddressSpan } from './mac-route.ts';
 import { FORGET_MS } from './station-rows.ts';
 
@@ -19,7 +18,7 @@ const IP_AT = 9;
 const MAX_VISITED = 5000;
 
 export class StationAddresses {
-  readonly #keys = new ByteKeys(FIRST_OWN_FIELD + 3);
+  readonly #keys = new StringTable(FIRST_OWN_FIELD + 3);
   readonly #key = new ByteWriter();
   readonly #sink: RowSink;
   #next = 1;

@@ -6,9 +6,8 @@
 import { AFTER_ESI, AFTER_RD, MAC_IP_LENGTH_AT, RD_AT } from '../../lib/bgp/evpn.ts';
 import { ByteWriter } from '../../lib/bytes/byte-writer.ts';
 import { Chain } from '../../lib/tables/chain.ts';
-import { FIRST_OWN_FIELD } from '../../lib/tables/intern-table.ts';
+import { FIRST_OWN_FIELD, StringTable } from '../../lib/tables/intern-table.ts';
 import type { Rows } from '../../lib/tables/rows.ts';
-import { ByteKeys } from '../analysis/byte-keys.ts';
 import { AddressSpan } from '../analysis/mac-route.ts';
 
 export const ClaimField = {
@@ -26,7 +25,7 @@ const LINKS = FIRST_OWN_FIELD + 5;
 const KEY_IP_AT = 4 + 4 + (AFTER_RD - RD_AT) + (MAC_IP_LENGTH_AT + 1 - AFTER_ESI);
 
 export class MacClaims {
-  readonly #keys = new ByteKeys(LINKS + 2);
+  readonly #keys = new StringTable(LINKS + 2);
   readonly rows: Rows = this.#keys.rows;
   readonly chain: Chain = new Chain(this.rows, LINKS);
   readonly #key = new ByteWriter();

@@ -2,6 +2,7 @@ import type { Logger } from 'pino';
 import type { Tuning } from '../../cluster/tuning.ts';
 import type { Clock } from '../../lib/scheduling/clock.ts';
 import type { Tasks } from '../../lib/scheduling/tasks.ts';
+import type { Layout } from '../../lib/tables/layout.ts';
 import type { WorkerCounters } from '../counters.ts';
 import type { OtherReflector } from '../mobility/other-reflector.ts';
 import type { Forecast } from '../prediction/forecast.ts';
@@ -12,6 +13,8 @@ export interface RangeContext {
   readonly log: Logger;
   readonly tuning: Tuning;
   readonly tasks: Tasks;
+  /** For the tables that have a row for each route or path. */
+  readonly routeLayout: Layout;
   readonly counters: WorkerCounters;
   readonly forecast: Forecast;
   readonly otherReflector: OtherReflector;

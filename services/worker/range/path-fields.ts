@@ -1,4 +1,4 @@
-import { FIRST_OWN_FIELD } from '../../lib/tables/intern-table.ts';
+import { FIRST_SUBCLASS_FIELD } from '../../lib/tables/intern-table.ts';
 
 /** The fields of a path's row. */
 export const PathField = {
@@ -18,4 +18,4 @@ export const PathField = {
 export const PATH_WIDTH = 12;
 
 /** In a route's row: its best path under one of its targets. Most routes have only one. */
-export const ROUTE_BEST_PATH: number = FIRST_OWN_FIELD;
+export const ROUTE_BEST_PATH: number = FIRST_SUBCLASS_FIELD;

@@ -8,7 +8,7 @@ import { RouteTable } from '../../lib/rib/route-table.ts';
 import type { TargetTable } from '../../lib/rib/target-table.ts';
 import { Variants } from '../../lib/rib/variants.ts';
 import type { Column } from '../../lib/tables/column.ts';
-import { NONE, Rows } from '../../lib/tables/rows.ts';
+import { NONE, type Rows } from '../../lib/tables/rows.ts';
 import { type ChainCursor, WalkableChain } from '../../lib/tables/walkable-chain.ts';
 import type { RangeContext } from './context.ts';
 import { PATH_WIDTH, PathField, ROUTE_BEST_PATH } from './path-fields.ts';
@@ -55,12 +55,12 @@ export interface IncomingPath {
 }
 
 export class Paths {
-  readonly rows: Rows = new Rows(PATH_WIDTH);
-  readonly routes: RouteTable = new RouteTable(ROUTE_BEST_PATH + 1);
+  readonly rows: Rows;
+  readonly routes: RouteTable;
   readonly attributeSets: AttributeTable = new AttributeTable();
-  readonly #variants = new Variants(this.routes);
-  readonly #ofTarget = new WalkableChain(this.rows, PathField.targetChain);
-  readonly #ofSession = new WalkableChain(this.rows, PathField.sessionChain);
+  readonly #variants: Variants;
+  readonly #ofTarget: WalkableChain;
+  readonly #ofSession: WalkableChain;
   readonly #rivals: Rivals;
   readonly #context: RangeContext;
   readonly #targets: TargetTable;
@@ -68,6 +68,11 @@ export class Paths {
   readonly #listener: PathListener;
 
   constructor(context: RangeContext, targets: TargetTable, sessions: SessionTable, listener: PathListener) {
+    this.rows = context.routeLayout.rows(PATH_WIDTH);
+    this.routes = new RouteTable(ROUTE_BEST_PATH + 1, context.routeLayout);
+    this.#variants = new Variants(this.routes);
+    this.#ofTarget = new WalkableChain(this.rows, PathField.targetChain);
+    this.#ofSession = new WalkableChain(this.rows, PathField.sessionChain);
     this.#rivals = new Rivals(this.rows, this.routes, this.attributeSets, context.tuning);
     this.#context = context;
     this.#targets = targets;
