@@ -5,16 +5,14 @@ import { Directory, newPartId, type Part } from '../cluster/directory.ts';
 import { GrpcServer } from '../cluster/grpc/server.ts';
 import { MemoryTransport } from '../cluster/memory-transport.ts';
 import { advertisedAddress, partName } from '../cluster/part-identity.ts';
-import { ALL_RANGES, rangesIn } from '../cluster/ranges.ts';
+import { ALL_RANGES } from '../cluster/ranges.ts';
 import { serveFrontend } from '../frontend/wiring.ts';
 import { systemClock as clock } from '../lib/scheduling/clock.ts';
 import type { Service, ServiceContext } from '../process/service.ts';
 import { placeOf } from '../settings/places.ts';
 import { warmUp } from '../warm-up/warm-up.ts';
 import { registerWorkerMetrics } from '../worker/metrics.ts';
-import { Worker } from '../worker/worker.ts';
-
-const ONLY_LEASE = 1;
+import { startOnlyWorker } from '../worker/only-worker.ts';
 
 export async function startStandalone(context: ServiceContext): Promise<Service> {
   const { settings, log, registry } = context;
@@ -33,16 +31,14 @@ export async function startStandalone(context: ServiceContext): Promise<Service>
   };
   const workerDirectory = directoryFor('worker', ALL_RANGES);
   const directory = directoryFor('frontend', 0);
-  const worker = new Worker({
+  const [worker, dial] = startOnlyWorker({
     settings,
     clock,
     log: log.child({}, { level: 'error' }),
     bus,
     directory: workerDirectory,
   });
-  for (const range of rangesIn(ALL_RANGES)) worker.own(range, ONLY_LEASE);
   registerWorkerMetrics(registry, worker);
-  const dial = bus.dialer((stream) => worker.accept(stream));
   const server = serveFrontend({ settings, clock, log, bus, dial, directory }, context, () => warmUp(context));
   serveAdmin(grpc, context, [
     { directory, answers: server.answers },

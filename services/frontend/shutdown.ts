@@ -2,7 +2,7 @@
 
 import { ALL_RANGES } from '../cluster/ranges.ts';
 import { shutdownCommunication } from '../lib/bgp/notification.ts';
-import type { Clock } from '../lib/scheduling/clock.ts';
+import { type Clock, waitAtMost } from '../lib/scheduling/clock.ts';
 import type { Downlink } from './downlink/downlink.ts';
 import type { PeerCache } from './ingress/peer-cache.ts';
 import { type Drain, STOPPING_CAUSE } from './sessions/drain.ts';
@@ -25,12 +25,7 @@ export async function handOverSessions(sessionsPerSecond: number, needs: Shutdow
   const { clock, drain, uplink, downlink, peerCache } = needs;
   const fault = new Displacement('administrativeShutdown', STOPPING_CAUSE, shutdownCommunication(STOPPING_CAUSE));
   await drain.begin(fault, sessionsPerSecond);
-  await new Promise<void>((resolve) => {
-    const cancel = clock.after(downlink.isReaching ? LAST_WORDS_TIMEOUT_MS : 0, resolve);
-    uplink.afterSettled(ALL_RANGES, () => {
-      cancel();
-      resolve();
-    });
-  });
+  const limitMs = downlink.isReaching ? LAST_WORDS_TIMEOUT_MS : 0;
+  await waitAtMost(clock, limitMs, (done) => uplink.afterSettled(ALL_RANGES, done));
   await peerCache.flush();
 }

@@ -33,11 +33,12 @@ export function holdYoungGeneration(role: string): void {
 
 /**
  * A reflector is busiest in the seconds after it starts, when every AP sends its table and no code is optimized yet.
- * These shorten that time: functions skip the interpreter, and the optimizer inlines less and so finishes sooner.
+ * These shorten that time: functions skip the interpreter, and are optimized sooner.
  */
 export function tuneEngine(): void {
   setFlagsFromString('--always-sparkplug');
-  setFlagsFromString('--max-inlined-bytecode-size-cumulative=300');
+  // The tables' accessors read private fields, which makes them too long for the usual limit of what is always inlined.
+  setFlagsFromString('--max-inlined-bytecode-size-small=75');
   // Later engines have a quick middle tier instead, and do not know this flag.
   if (process.versions.v8.startsWith('11.')) setFlagsFromString('--ticks-before-optimization=1');
   // Short-lived buffers count toward the old heap's limit. With the default margin they set off a full collection

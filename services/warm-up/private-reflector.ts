@@ -1,13 +1,11 @@
 import type { Logger } from 'pino';
 import { Directory, newPartId, type Part } from '../cluster/directory.ts';
 import { MemoryTransport } from '../cluster/memory-transport.ts';
-import { ALL_RANGES, rangesIn } from '../cluster/ranges.ts';
+import { ALL_RANGES } from '../cluster/ranges.ts';
 import { buildFrontend, type Frontend } from '../frontend/wiring.ts';
 import type { Clock } from '../lib/scheduling/clock.ts';
 import type { Settings } from '../settings/settings.ts';
-import { Worker } from '../worker/worker.ts';
-
-const ONLY_LEASE = 1;
+import { startOnlyWorker } from '../worker/only-worker.ts';
 
 /** A front-end and a worker that know only each other. They have no port, no metrics and no store. */
 export function privateReflector(settings: Settings, clock: Clock, log: Logger): Frontend {
@@ -16,8 +14,6 @@ export function privateReflector(settings: Settings, clock: Clock, log: Logger):
     const self = { role, ranges, id: newPartId(), name: role, address: role };
     return new Directory(bus, clock, () => self);
   };
-  const worker = new Worker({ settings, clock, log, bus, directory: directoryFor('worker', ALL_RANGES) });
-  for (const range of rangesIn(ALL_RANGES)) worker.own(range, ONLY_LEASE);
-  const dial = bus.dialer((stream) => worker.accept(stream));
+  const [, dial] = startOnlyWorker({ settings, clock, log, bus, directory: directoryFor('worker', ALL_RANGES) });
   return buildFrontend({ settings, clock, log, bus, dial, directory: directoryFor('frontend', 0) });
 }

@@ -3,12 +3,14 @@
 import { type Logger, pino } from 'pino';
 import { Directory } from '../../services/cluster/directory.ts';
 import { MemoryTransport } from '../../services/cluster/memory-transport.ts';
-import { ALL_RANGES, RANGE_COUNT, rangesIn } from '../../services/cluster/ranges.ts';
+import { ALL_RANGES, RANGE_COUNT } from '../../services/cluster/ranges.ts';
+import type { Dial } from '../../services/cluster/transport.ts';
 import { Tuning } from '../../services/cluster/tuning.ts';
 import { buildFrontend, type Frontend } from '../../services/frontend/wiring.ts';
 import type { Clock } from '../../services/lib/scheduling/clock.ts';
 import { parseSettings } from '../../services/settings/schema.ts';
-import { Worker } from '../../services/worker/worker.ts';
+import { startOnlyWorker } from '../../services/worker/only-worker.ts';
+import type { Worker } from '../../services/worker/worker.ts';
 import { type PeerOptions, SpeakerProtocol } from './speaker-protocol.ts';
 
 const READ_BYTES = 65_536;
@@ -55,20 +57,19 @@ export class InMemoryReflector {
   readonly #clock = new TurnClock();
   readonly #bus = new MemoryTransport(this.#clock);
   readonly #tuning: Tuning;
+  readonly #dial: Dial;
   #parts = 0;
   #peers = 0;
 
   constructor(written: object = {}, tuning = Tuning.USUAL, log: Logger = SILENT) {
     this.#tuning = tuning;
-    this.worker = new Worker(this.#newPart('worker', written, SILENT));
-    for (const range of rangesIn(ALL_RANGES)) this.worker.own(range, 1);
+    [this.worker, this.#dial] = startOnlyWorker(this.#newPart('worker', written, SILENT));
     this.frontend = this.addFrontend(written, log);
   }
 
   /** Returns once it has every range. */
   addFrontend(written: object = {}, log: Logger = SILENT): Frontend {
-    const dial = this.#bus.dialer((stream) => this.worker.accept(stream));
-    const frontend = buildFrontend({ ...this.#newPart('frontend', written, log), dial });
+    const frontend = buildFrontend({ ...this.#newPart('frontend', written, log), dial: this.#dial });
     this.turnsUntil(() => frontend.view.uplink.syncedRanges === RANGE_COUNT);
     return frontend;
   }

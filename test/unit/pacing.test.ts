@@ -21,9 +21,9 @@ function flushTimes(start: number, bytesPerMs: number): number[] {
   return times.filter((time) => time >= 1960);
 }
 
-test('frames leave at once when there is little to do, and every 8 ms at the latest', () => {
+test('frames leave at once when there is little to do, and every 12 ms at the latest', () => {
   expect(flushTimes(0, 1)).toHaveLength(40);
-  expect(flushTimes(0, 1e6)).toEqual([1960, 1968, 1976, 1984, 1992]);
+  expect(flushTimes(0, 1e6)).toEqual([1968, 1980, 1992]);
 });
 
 test('front-ends send at the same moments, whenever they began and however busy each is', () => {

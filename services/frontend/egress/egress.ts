@@ -118,15 +118,16 @@ export class Egress {
     const maySend = (receiver: Receiver, path: number): boolean => outbox.batch.maySend(receiver, path);
     const exits = new ClosestExits({ tuning, tables, offers, views, lists: pathLists, maySend });
     views.exits = exits;
+    // An object that begins with a spread gets a hidden class of its own, and the warm-up's code would not fit it.
     const forChanges = { tables, offers, views, exits, outbox, deferred, catchUp, addPath };
-    const exitChanges = new ExitChanges({ ...forChanges, lists: pathLists });
-    const fanOut = new FanOut({ ...forChanges, admissions, receivers, byPrefix, exitChanges });
+    const exitChanges = new ExitChanges({ lists: pathLists, ...forChanges });
+    const fanOut = new FanOut({ admissions, receivers, byPrefix, exitChanges, ...forChanges });
     this.topologyChanges = new TopologyChanges({ tasks, offers, receivers, exits, changes: exitChanges, fanOut });
     const fewRoutes = tuning.bound(FEW_ROUTES);
-    const forTargets = { ...forChanges, inbox, fewRoutes, isSmall: (target: number) => this.#isSmall(target) };
+    const forTargets = { inbox, fewRoutes, isSmall: (target: number) => this.#isSmall(target), ...forChanges };
     const setPathList = this.setPathList.bind(this);
-    this.admissionChanges = new AdmissionChanges({ ...forTargets, admissions, receivers, byPrefix, holds });
-    this.forgottenTargets = new ForgottenTargets({ ...forTargets, tasks, pathLists, postponed, fanOut, setPathList });
+    this.admissionChanges = new AdmissionChanges({ admissions, receivers, byPrefix, holds, ...forTargets });
+    this.forgottenTargets = new ForgottenTargets({ tasks, pathLists, postponed, fanOut, setPathList, ...forTargets });
     this.exits = exits;
     this.#fanOut = fanOut;
     this.#pathLists = pathLists;

@@ -6,7 +6,7 @@
 import type { Logger } from 'pino';
 import { formatIdentifier } from '../../lib/bgp/notation.ts';
 import { SessionFault, shutdownCommunication } from '../../lib/bgp/notification.ts';
-import type { Clock } from '../../lib/scheduling/clock.ts';
+import { type Clock, waitAtMost } from '../../lib/scheduling/clock.ts';
 import { type DisabledEntry, type DisabledStore, ENABLED_TTL_MS } from './disabled-entry.ts';
 import type { PeerGossip } from './peer-gossip.ts';
 import type { SessionTable } from './session-table.ts';
@@ -72,10 +72,7 @@ export class DisabledPeers {
 
   /** For a front-end that stops. Resolves when the store has what an operator has just changed, or has had time to. */
   written(): Promise<void> {
-    return new Promise((resolve) => {
-      const cancel = this.#needs.clock.after(LAST_WRITE_MS, resolve);
-      void Promise.resolve(this.#exchange).then(() => resolve(cancel()));
-    });
+    return waitAtMost(this.#needs.clock, LAST_WRITE_MS, (done) => void Promise.resolve(this.#exchange).then(done));
   }
 
   heartbeat(now: number): void {

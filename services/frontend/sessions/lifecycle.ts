@@ -51,7 +51,7 @@ export class Lifecycle implements SessionEvents {
 
   constructor(needs: LifecycleNeeds) {
     this.#needs = needs;
-    this.#sessionNeeds = { ...needs.forSessions, events: this };
+    this.#sessionNeeds = { events: this, ...needs.forSessions };
   }
 
   /** Throws `SessionFault` if the peer has too many sessions. */

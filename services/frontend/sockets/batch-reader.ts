@@ -3,6 +3,7 @@
  * they bring could be sent on anyway. The process then wakes less often, and the lookahead has a batch to work on.
  */
 
+import { Words } from '../../lib/bytes/words.ts';
 import { Queue } from '../../lib/scheduling/queue.ts';
 import type { ConnectionListener } from './connection.ts';
 import { type Epoll, openEpoll } from './epoll.ts';
@@ -42,6 +43,8 @@ class Chunk {
   checksum = 0;
 
   constructor(bytes: Buffer, epoll: Epoll) {
+    // A buffer changes its hidden class when it gets its view, and the parsers should meet only one.
+    Words.of(bytes);
     this.bytes = bytes;
     this.read = epoll.readerInto(bytes);
   }

@@ -1,11 +1,15 @@
 import type { Clock } from '../../lib/scheduling/clock.ts';
 
 /**
- * At this many bytes a millisecond, which is about 5 roams a second, flushes are a millisecond apart. The pause grows with
- * the root of the rate, since each further millisecond saves fewer trips than the one before.
+ * The pause between flushes, from a rate in bytes a millisecond on. 2 is about 5 roams a second, and 128 about 350. It grows
+ * more slowly than the rate, since each further millisecond saves fewer trips than the one before.
  */
-const BYTES_PER_MS = 2;
-const MAX_PAUSE_MS = 8;
+const PACES = [
+  { bytesPerMs: 128, pauseMs: 12 },
+  { bytesPerMs: 32, pauseMs: 4 },
+  { bytesPerMs: 8, pauseMs: 2 },
+  { bytesPerMs: 2, pauseMs: 1 },
+] as const;
 /** The rate is averaged over about this long. */
 const MEMORY_MS = 200;
 
@@ -14,7 +18,7 @@ const MEMORY_MS = 200;
  * load grows. A trip through NATS, a worker and gRPC costs about the same for one roam as for fifty, and everything
  * downstream is batched as these flushes are.
  *
- * A pause is a power of two, and ends when the clock shows a multiple of it. So front-ends whose clocks agree send at the
+ * Each pause divides the longer ones, and ends when the clock shows a multiple of it. So front-ends whose clocks agree send at the
  * same moments, and a worker answers several of them in one go.
  */
 export class Pacer {
@@ -39,7 +43,7 @@ export class Pacer {
 
   /** Whether the last flush found a few hundred roams a second or more. */
   get isBusy(): boolean {
-    return this.#pauseMs === MAX_PAUSE_MS;
+    return this.#pauseMs === PACES[0].pauseMs;
   }
 
   request(): void {
@@ -55,9 +59,8 @@ export class Pacer {
     this.#isPending = false;
     this.#recentBytes = this.#recentBytes * Math.exp((this.#flushedAt - now) / MEMORY_MS) + this.#flush();
     this.#flushedAt = now;
-    const longestMs = Math.min(MAX_PAUSE_MS, Math.sqrt(this.#recentBytes / MEMORY_MS / BYTES_PER_MS));
-    const pauseMs = 2 ** Math.floor(Math.log2(longestMs));
+    const pauseMs = PACES.find(({ bytesPerMs }) => this.#recentBytes >= bytesPerMs * MEMORY_MS)?.pauseMs ?? 0;
     this.#pauseMs = pauseMs;
-    this.#nextFlushAt = pauseMs < 1 ? now : pauseMs * (Math.round(now / pauseMs) + 1);
+    this.#nextFlushAt = pauseMs === 0 ? now : pauseMs * (Math.round(now / pauseMs) + 1);
   };
 }

@@ -38,3 +38,11 @@ export function coalesce(clock: Clock, action: () => void): () => void {
     clock.soon(run);
   };
 }
+
+/** Resolves when what `wait` has been given is called, or after that time. */
+export function waitAtMost(clock: Clock, ms: number, wait: (done: () => void) => void): Promise<void> {
+  return new Promise((resolve) => {
+    const cancel = clock.after(ms, resolve);
+    wait(() => resolve(cancel()));
+  });
+}
