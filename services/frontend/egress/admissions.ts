@@ -16,6 +16,8 @@ const TARGET_CHAIN = 4;
 const RECEIVER_CHAIN = 6;
 const WIDTH = 8;
 const SHORT_CHAIN = 5;
+/** With prediction, a station's VNI has about this many. */
+const USUAL_MEMBERS = 16;
 const HELD_SHIFT = 8;
 
 /** On what terms a receiver has a target: a mask of `Reason`, and above that a `Held`. 0 if it is not admitted. */
@@ -83,6 +85,10 @@ export class Admissions {
     return this.#tables.targets.rows.get(target, TargetField.firstAdmission);
   }
 
+  countOfTarget(target: number): number {
+    return this.#tables.targets.rows.get(target, TargetField.admissionCount);
+  }
+
   nextOfTarget(admission: number): number {
     return this.#ofTarget.next(admission);
   }
@@ -92,12 +98,13 @@ export class Admissions {
   }
 
   find(receiver: Receiver, target: number): number {
+    if (this.countOfTarget(target) > SHORT_CHAIN) return this.#index.find(receiver.slot, target);
     // Most targets have a few members, whose rows the change at hand has just brought into the cache.
     let admission = this.firstOfTarget(target);
-    for (let left = SHORT_CHAIN; left > 0; left--, admission = this.nextOfTarget(admission)) {
-      if (admission === NONE || this.rows.get(admission, RECEIVER) === receiver.slot) return admission;
+    while (admission !== NONE && this.rows.get(admission, RECEIVER) !== receiver.slot) {
+      admission = this.nextOfTarget(admission);
     }
-    return this.#index.find(receiver.slot, target);
+    return admission;
   }
 
   create(receiver: Receiver, target: number): number {
@@ -106,6 +113,7 @@ export class Admissions {
     targets.rows.set(target, TargetField.firstAdmission, this.#ofTarget.add(this.firstOfTarget(target), admission));
     receiver.firstAdmission = this.#ofReceiver.add(receiver.firstAdmission, admission);
     receiver.admissionCount++;
+    targets.rows.add(target, TargetField.admissionCount, 1);
     return admission;
   }
 
@@ -128,6 +136,7 @@ export class Admissions {
     targets.rows.set(target, TargetField.firstAdmission, this.#ofTarget.remove(this.firstOfTarget(target), admission));
     receiver.firstAdmission = this.#ofReceiver.remove(receiver.firstAdmission, admission);
     receiver.admissionCount--;
+    targets.rows.add(target, TargetField.admissionCount, -1);
     this.#index.destroy(admission);
     targets.release(target);
   }
@@ -137,12 +146,17 @@ export class Admissions {
     this.#index.prefetchSlots(hashes);
   }
 
+  /** Turns those into the rows that they probably mean. */
+  lookUp(hashes: Column): void {
+    this.#index.lookUp(hashes);
+  }
+
   /** Uses up a column of targets, and adds their first few members to the list. */
   prefetchMembers(targets: Column, receivers: Receiver[]): void {
     this.rows.prefetchLists(
       this.#tables.targets.rows.follow(targets, TargetField.firstAdmission),
       TARGET_CHAIN,
-      SHORT_CHAIN,
+      USUAL_MEMBERS,
     );
     const { values, size } = this.rows.follow(targets, RECEIVER);
     for (let i = 0; i < size; i++) {

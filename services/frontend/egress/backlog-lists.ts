@@ -47,6 +47,10 @@ export class BacklogLists {
     return this.#rows.get(row, ROUTE);
   }
 
+  next(row: number): number {
+    return this.#rows.get(row, NEXT);
+  }
+
   /** 0 for `NONE`. */
   waiting(row: number): number {
     return this.#rows.get(row, WAITING);

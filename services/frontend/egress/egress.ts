@@ -95,7 +95,18 @@ export class Egress {
     const onWritten = (receiver: Receiver): void => this.catchUp.resume(receiver);
     const pathLists = new PathLists({ tasks, tables, offers, views });
     const isBusy = (): boolean => uplink.isBusy;
-    const outbox = new Outbox({ clock, tables, offers, views, pathLists, byPrefix, isCrowded, isBusy, onWritten });
+    const outbox = new Outbox({
+      clock,
+      tables,
+      offers,
+      admissions,
+      views,
+      pathLists,
+      byPrefix,
+      isCrowded,
+      isBusy,
+      onWritten,
+    });
     const apply = (route: number, target: number, offer: number): number => this.#applyPostponed(route, target, offer);
     const postponed = new PostponedChanges({ tasks, tables, offers, apply });
     const release = (receiver: Receiver, target: number, held: number): void =>

@@ -60,10 +60,8 @@ export class FanOut {
     const { receivers, admissions, byPrefix, tables } = this.#needs;
     if (receivers.size <= most) return false;
     if (pinned) return true;
-    let count = byPrefix.countCovering(tables.targets.high(target), tables.targets.low(target), most);
-    let row = admissions.firstOfTarget(target);
-    for (; row !== NONE && count <= most; row = admissions.nextOfTarget(row)) count++;
-    return count > most;
+    const covering = byPrefix.countCovering(tables.targets.high(target), tables.targets.low(target), most);
+    return covering + admissions.countOfTarget(target) > most;
   }
 
   /** Whether any session is sent the target's routes, pinned ones apart. */

@@ -5,6 +5,7 @@ import { type Clock, coalesce } from '../../lib/scheduling/clock.ts';
 import { Queue } from '../../lib/scheduling/queue.ts';
 import { Budget } from '../../lib/scheduling/tasks.ts';
 import type { SharedTables } from '../rib/shared-tables.ts';
+import type { Admissions } from './admissions.ts';
 import { LISTED_ROUTES, Waiting } from './backlog.ts';
 import { BacklogLists } from './backlog-lists.ts';
 import { BacklogLookahead } from './backlog-lookahead.ts';
@@ -30,6 +31,7 @@ export interface OutboxScope {
   readonly clock: Clock;
   readonly tables: SharedTables;
   readonly offers: Offers;
+  readonly admissions: Admissions;
   readonly views: Views;
   readonly pathLists: PathLists;
   readonly byPrefix: PrefixIndex<Receiver>;
@@ -53,19 +55,20 @@ export class Outbox implements UpdateGroupScope {
   readonly #flushSoon: () => void;
   readonly #isCrowded: () => boolean;
   readonly #isBusy: () => boolean;
+  readonly #lookahead: BacklogLookahead;
   readonly #unhurried: UnhurriedWrites;
   readonly #onWritten: (receiver: Receiver) => void;
   readonly #dumping = new Queue<Receiver>();
   readonly #others = new Queue<Receiver>();
   #arrivals: Receiver[] = [];
+  /** Those of them whose backlog may have waited for a while. */
+  readonly #longWaiting: Receiver[] = [];
 
-  constructor({ clock, tables, offers, views, pathLists, byPrefix, isCrowded, isBusy, onWritten }: OutboxScope) {
+  constructor(scope: OutboxScope) {
+    const { clock, tables, offers, admissions, views, pathLists, byPrefix, isCrowded, isBusy, onWritten } = scope;
     this.#isBusy = isBusy;
-    const lookahead = new BacklogLookahead(tables, offers, this.lists);
-    this.#unhurried = new UnhurriedWrites(clock, (due) => {
-      lookahead.prefetch(due);
-      for (const receiver of due) this.enqueue(receiver);
-    });
+    this.#lookahead = new BacklogLookahead(tables, offers, admissions, this.lists);
+    this.#unhurried = new UnhurriedWrites(clock, (receiver) => this.enqueue(receiver));
     this.#onWritten = onWritten;
     this.#isCrowded = isCrowded;
     this.tables = tables;
@@ -114,6 +117,7 @@ export class Outbox implements UpdateGroupScope {
     if (receiver.isQueued) return;
     receiver.isQueued = true;
     this.#arrivals.push(receiver);
+    if (receiver.isUnhurried) this.#longWaiting.push(receiver);
     this.#flushSoon();
   }
 
@@ -123,6 +127,7 @@ export class Outbox implements UpdateGroupScope {
     // Sorting them all in one go lets the processor fetch their sessions from memory side by side.
     for (const receiver of this.#arrivals) (receiver.sink.isBulk ? this.#dumping : this.#others).push(receiver);
     this.#arrivals = [];
+    if (this.#longWaiting.length > 0) this.#lookahead.prefetch(this.#longWaiting.splice(0));
     this.#budget.renew();
     const waiting = this.#dumping.size;
     this.#serveFrom(this.#others, this.#others.size);

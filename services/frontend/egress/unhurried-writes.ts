@@ -12,11 +12,11 @@ const TICK_MS = 10;
  */
 export class UnhurriedWrites {
   readonly #clock: Clock;
-  readonly #onDue: (receivers: readonly Receiver[]) => void;
+  readonly #onDue: (receiver: Receiver) => void;
   readonly #waiting = new Queue<Receiver>();
   readonly #dueAt = new Queue<number>();
 
-  constructor(clock: Clock, onDue: (receivers: readonly Receiver[]) => void) {
+  constructor(clock: Clock, onDue: (receiver: Receiver) => void) {
     this.#clock = clock;
     this.#onDue = onDue;
   }
@@ -31,14 +31,12 @@ export class UnhurriedWrites {
 
   readonly #release = (): void => {
     const now = this.#clock.now();
-    const due: Receiver[] = [];
     while (this.#waiting.size > 0 && this.#dueAt.first <= now) {
       const receiver = this.#waiting.take();
       this.#dueAt.take();
+      if (receiver.backlog.size > 0) this.#onDue(receiver);
       receiver.isUnhurried = false;
-      if (receiver.backlog.size > 0) due.push(receiver);
     }
-    this.#onDue(due);
     if (this.#waiting.size > 0) this.#clock.after(Math.max(TICK_MS, this.#dueAt.first - now), this.#release);
   };
 }

@@ -23,7 +23,8 @@ export const TargetField = {
   state: FIRST_TARGET_FIELD,
   firstOffer: FIRST_TARGET_FIELD + 1,
   firstAdmission: FIRST_TARGET_FIELD + 2,
-  rangeChain: FIRST_TARGET_FIELD + 3,
+  admissionCount: FIRST_TARGET_FIELD + 3,
+  rangeChain: FIRST_TARGET_FIELD + 4,
 } as const;
 
 /** The bytes that a front-end's two directions share: a route that comes back from a worker is stored only once. */
