@@ -369,7 +369,7 @@ export function buildFrontend(environment: FrontendEnvironment): Frontend {
     canReflect: health.canReflect,
     view: { ...common, ...ofSessions, ...ofRoutes },
     controls: new OperatorActions(log, sessions, memberships, rejections, disabled, rebalancer),
-    readPlan: { slackMs: () => uplink.waitMs, prefetch: () => lookahead.prefetch() },
+    readPlan: { slackMs: () => uplink.waitMs, isAhead: () => reads.isAhead, prefetch: () => lookahead.prefetch() },
     isClusterRunning: () => endOfRib.isWarm,
     accept: (connection) => acceptor.accept(connection),
     unreadyCause: () => health.unreadyCause(),
@@ -409,7 +409,11 @@ export function serveFrontend(
   { registry, settingsState }: ServiceContext,
   warmUp: (isClusterRunning: () => boolean) => Promise<void>,
 ): FrontendServer {
-  const plan: ReadPlan = { slackMs: () => frontend.readPlan.slackMs(), prefetch: () => frontend.readPlan.prefetch() };
+  const plan: ReadPlan = {
+    slackMs: () => frontend.readPlan.slackMs(),
+    isAhead: () => frontend.readPlan.isAhead(),
+    prefetch: () => frontend.readPlan.prefetch(),
+  };
   const listener: Listener = new Listener((connection) => frontend.accept(connection), plan, environment.log);
   const frontend = buildFrontend({ ...environment, sockets: listener });
   const bmp = new BmpExport(frontend.view, registry);

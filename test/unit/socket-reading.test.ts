@@ -42,7 +42,7 @@ async function startServer(reader?: BatchReader) {
 }
 
 describe.for([
-  { name: 'in batches', open: () => BatchReader.open({ slackMs: () => 6, prefetch() {} }) },
+  { name: 'in batches', open: () => BatchReader.open({ slackMs: () => 6, isAhead: () => false, prefetch() {} }) },
   { name: 'one by one', open: async () => undefined },
 ])('sockets that are read $name', ({ open }) => {
   test('bring small and large writes in order, through pauses, and then their end', async () => {
@@ -75,13 +75,28 @@ describe.for([
   });
 });
 
+test('after a full batch, reading waits while it is ahead of the work, but not for ever', async () => {
+  const readWhenAsked: number[] = [];
+  const ends = [];
+  const readSoFar = () => ends.filter(({ got }) => got.length > 0).length;
+  const isAhead = () => readWhenAsked.push(readSoFar()) > 0;
+  const dial = await startServer(await BatchReader.open({ slackMs: () => 6, isAhead, prefetch() {} }));
+  for (let i = 0; i < 300; i++) ends.push(await dial());
+  for (const { connection } of ends) connection.pause();
+  await Promise.all(ends.map(({ client }) => new Promise((resolve) => client.write('a', resolve))));
+  for (const { connection } of ends) connection.resume();
+  await eventually(() => readSoFar() === 300);
+  expect(readWhenAsked.length).toBeGreaterThan(1);
+  expect(new Set(readWhenAsked)).toEqual(new Set([256]));
+});
+
 test('a batch is shown to the lookahead before any of it is delivered', async () => {
   let atPrefetch: number[][];
   const ends = [];
   const prefetch = () => {
     atPrefetch = ends.map(({ expected, got }) => [expected.length, got.length]);
   };
-  const dial = await startServer(await BatchReader.open({ slackMs: () => 0, prefetch }));
+  const dial = await startServer(await BatchReader.open({ slackMs: () => 0, isAhead: () => false, prefetch }));
   for (let i = 0; i < 5; i++) ends.push(await dial());
   for (const { connection } of ends) connection.pause();
   await Promise.all(ends.map(({ client }) => new Promise((resolve) => client.write('a', resolve))));

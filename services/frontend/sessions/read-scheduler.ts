@@ -8,6 +8,9 @@ import type { Tasks } from '../../lib/scheduling/tasks.ts';
 import { Worklist } from '../../lib/scheduling/worklist.ts';
 import type { Uplink } from '../uplink/uplink.ts';
 
+/** About 400 roams. With more under way, what they leave on the heap lives long enough to make work for the collector. */
+const AHEAD_BYTES = 160 * 1024;
+
 export interface PausableReader {
   /** The last that its peer sent was a table rather than a roam. */
   readonly isBulk: boolean;
@@ -36,6 +39,11 @@ export class ReadScheduler {
     return this.#bulk.size + this.#roaming.size;
   }
 
+  /** Whether so many roams are under way that reading more would make none of them quicker. Tables have their own window. */
+  get isAhead(): boolean {
+    return this.#bulk.size === 0 && this.#uplink.bytesInFlight > AHEAD_BYTES;
+  }
+
   /** Charges the reader for `steps` of work. If this returns false, the reader must pause until it is resumed. */
   mayGoOn(reader: PausableReader, steps: number): boolean {
     if (reader.isBulk) {
@@ -60,7 +68,7 @@ export class ReadScheduler {
   }
 
   #resumeRoaming(): void {
-    for (const reader of [...this.#roaming]) {
+    for (const reader of this.#roaming) {
       if (this.#uplink.isFull('roam')) return;
       this.#roaming.delete(reader);
       reader.resumeReading();

@@ -15,12 +15,16 @@ const BULK_CHUNK_BYTES = 64 * 1024;
 /** With less slack the load is light, and sockets are read as soon as they are ready. */
 const SLACK_TO_POLL_MS = 4;
 const EMPTY_POLLS_TO_WATCH = 50;
+/** So many times in a row, reading waits a millisecond for the work that it has caused. Keepalives must still be read. */
+const MAX_WAITS = 25;
 /** Ending a session is far more work than a roam. When thousands end at once, the roams must not wait for them. */
 const ENDS_PER_TURN = 16;
 
 export interface ReadPlan {
   /** For how long reading can wait without delaying anything. */
   slackMs(): number;
+  /** Whether more input would only queue behind what has been read. */
+  isAhead(): boolean;
   /** Runs when the listeners have been shown a batch, before they are given it. */
   prefetch(): void;
 }
@@ -58,8 +62,12 @@ export class BatchReader {
   readonly #bulkChunk: Chunk;
   readonly #ended = new Queue<{ readonly socket: BatchedSocket; readonly error: string | undefined }>();
   #isDue = false;
+  /** The last batch was full. */
+  #isOverrun = false;
+  /** It was, or one of its sockets had more than was read. */
   #isBehind = false;
   #emptyPolls = 0;
+  #waits = 0;
 
   /** Throws where the system lacks what it needs. */
   static async open(plan: ReadPlan): Promise<BatchReader> {
@@ -109,6 +117,11 @@ export class BatchReader {
 
   /** Watching the set again costs the kernel a look at every socket, so we poll until there is a real lull. */
   readonly #poll = (): void => {
+    if (this.#isOverrun && this.#plan.isAhead() && this.#waits++ < MAX_WAITS) {
+      setTimeout(this.#poll, 1);
+      return;
+    }
+    this.#waits = 0;
     this.#emptyPolls = this.#readAll() === 0 ? this.#emptyPolls + 1 : 0;
     if (this.#emptyPolls > EMPTY_POLLS_TO_WATCH) this.#epoll.watch(true);
     else if (this.#isBehind) setImmediate(this.#poll);
@@ -128,7 +141,8 @@ export class BatchReader {
     const chunks = this.#chunks;
     const count = this.#epoll.poll();
     this.#isDue = false;
-    this.#isBehind = count === MAX_BATCH;
+    this.#isOverrun = count === MAX_BATCH;
+    this.#isBehind = this.#isOverrun;
     for (let i = 0; i < count; i++) {
       chunks[i].socket = this.#sockets[this.#epoll.readyAt(i)];
       chunks[i].length = 0;
