@@ -12,6 +12,7 @@ import {
 } from '../lib/bgp/notification.ts';
 import { decodeOpen, encodeOpen, type Open } from '../lib/bgp/open.ts';
 import { ByteWriter } from '../lib/bytes/byte-writer.ts';
+import { type BatchedSocket, BatchReader } from '../lib/net/batch-reader.ts';
 import type { Endpoint } from '../lib/net/endpoint.ts';
 import { descriptorOf } from '../lib/net/libc.ts';
 import { writeNow } from '../lib/net/write-now.ts';
@@ -29,7 +30,14 @@ export interface ClientHandler {
 
 /** Reads are handled at once, so all sockets share one buffer. */
 const READ_BUFFER = Buffer.allocUnsafeSlow(1 << 16);
+/** Where there is none, Node reads. */
+let reader: BatchReader | undefined;
 const unflushed: ClientSession[] = [];
+
+/** For the sessions that connect from now on. Node's own reading would add a tenth to the generator's work. */
+export async function readInBatches(): Promise<void> {
+  reader = await BatchReader.open({ slackMs: () => 0, isAhead: () => false, prefetch() {} }).catch(() => undefined);
+}
 
 function flushAll(): void {
   for (const session of unflushed) session.flush();
@@ -42,6 +50,7 @@ export class ClientSession {
   readonly #open: Open;
   readonly #handler: ClientHandler;
   #socket: Socket | undefined;
+  #batched: BatchedSocket | undefined;
   #framer = new Framer();
   #holdTimeMs = 0;
   #heardAt = 0;
@@ -54,12 +63,17 @@ export class ClientSession {
   }
 
   dial(reflector: Endpoint, localAddress: string | undefined): void {
-    const onread = { buffer: READ_BUFFER, callback: (length: number): boolean => this.#receive(length) };
+    const onread = { buffer: READ_BUFFER, callback: (length: number): boolean => this.data(READ_BUFFER, length) };
     const socket = connect({ ...reflector, localAddress, noDelay: true, onread });
-    const lose = (cause: string): void => {
+    const lose = (cause = 'the reflector closed the connection'): void => {
       if (this.#socket === socket) this.#fail(cause);
     };
-    socket.on('error', (error) => lose(error.message)).on('end', () => lose('the reflector closed the connection'));
+    socket.on('error', (error) => lose(error.message)).on('end', lose);
+    socket.pause().on('connect', () => {
+      const readingEnded = (error?: string): void => lose(error && `read ${error}`);
+      this.#batched = { descriptor: descriptorOf(socket) ?? -1, listener: this, hasMore: false, readingEnded };
+      if (!reader?.start(this.#batched)) socket.resume();
+    });
     this.#socket = socket;
     this.#framer = new Framer();
     this.#holdTimeMs = this.#open.holdTimeSeconds * 1000;
@@ -100,10 +114,29 @@ export class ClientSession {
   /** Ends the session without telling the handler: with this NOTIFICATION, or abruptly without one. */
   close(fault?: SessionFault): void {
     if (fault && this.state !== 'openSent') this.#socket?.write(encodeNotification(fault));
+    if (this.#batched) reader?.stop(this.#batched);
+    this.#batched = undefined;
     this.#socket?.destroy();
     this.#socket = undefined;
     this.out.clear();
     this.state = 'closed';
+  }
+
+  data(chunk: Buffer, length: number): boolean {
+    const framer = this.#framer;
+    const now = nowMs();
+    this.#heardAt = now;
+    this.#handler.reading(now);
+    framer.push(chunk, length);
+    try {
+      while (this.state !== 'closed' && framer.next()) this.#dispatch(framer, now);
+    } catch (error) {
+      if (!(error instanceof SessionFault)) throw error;
+      this.#refuse(error);
+    }
+    framer.keepRest();
+    this.#handler.read(now);
+    return true;
   }
 
   #send(message: Buffer): void {
@@ -119,23 +152,6 @@ export class ClientSession {
 
   #refuse(fault: SessionFault): void {
     this.#fail(fault.message, fault);
-  }
-
-  #receive(length: number): boolean {
-    const framer = this.#framer;
-    const now = nowMs();
-    this.#heardAt = now;
-    this.#handler.reading(now);
-    framer.push(READ_BUFFER, length);
-    try {
-      while (this.state !== 'closed' && framer.next()) this.#dispatch(framer, now);
-    } catch (error) {
-      if (!(error instanceof SessionFault)) throw error;
-      this.#refuse(error);
-    }
-    framer.keepRest();
-    this.#handler.read(now);
-    return true;
   }
 
   #dispatch(framer: Framer, now: number): void {

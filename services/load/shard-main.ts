@@ -1,5 +1,6 @@
 /** The entry point of a generator process. It does what `ShardPool` asks, and ends when its parent does. */
 
+import { readInBatches } from './client-session.ts';
 import { Shard } from './shard.ts';
 import type { FromShard, ToShard } from './shard-pool.ts';
 import { VpnShard } from './vpn/vpn-shard.ts';
@@ -10,6 +11,7 @@ function send(message: FromShard): void {
   if (process.connected) process.send?.(message);
 }
 
+void readInBatches();
 process.on('message', (message: ToShard) => {
   if (message.type === 'start' && message.plan.scenario.isVpn) {
     shard = new VpnShard(message.plan, message.index);

@@ -1,3 +1,4 @@
+import type { ChunkListener } from '../../lib/net/batch-reader.ts';
 import type { Endpoint } from '../../lib/net/endpoint.ts';
 import type { Cancel } from '../../lib/scheduling/clock.ts';
 import type { DialEntry } from '../../settings/settings.ts';
@@ -18,15 +19,7 @@ export interface Connection {
   close(): void;
 }
 
-export interface ConnectionListener {
-  /** The chunk is only borrowed. */
-  data(chunk: Buffer, length: number): void;
-  /**
-   * For the lookahead, where sockets are read in batches: each of these two runs for all of them before any gets `data`.
-   * The first reads the listener's own fields, and returns a number that means nothing.
-   */
-  prefetch?(): number;
-  expect?(chunk: Buffer, length: number): void;
+export interface ConnectionListener extends ChunkListener {
   drained(): void;
   ended(cause: string): void;
 }

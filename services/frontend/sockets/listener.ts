@@ -1,5 +1,6 @@
 import { type AddressInfo, createServer, type Server } from 'node:net';
 import type { Logger } from 'pino';
+import { BatchReader, type ReadPlan } from '../../lib/net/batch-reader.ts';
 import { type Endpoint, formatEndpoint } from '../../lib/net/endpoint.ts';
 import type { Libc } from '../../lib/net/libc.ts';
 import { descriptorOf, loadLibc } from '../../lib/net/libc.ts';
@@ -8,7 +9,6 @@ import { limitHops, sendWithHighestTtl } from '../../lib/net/ttl-security.ts';
 import type { Cancel } from '../../lib/scheduling/clock.ts';
 import { placeOf } from '../../settings/places.ts';
 import type { DialEntry, Settings } from '../../settings/settings.ts';
-import { BatchReader, type ReadPlan } from './batch-reader.ts';
 import type { Connection, ConnectionListener, Sockets } from './connection.ts';
 import { dialOut, usesTtlSecurity } from './dial-out.ts';
 import { TcpConnection } from './tcp-connection.ts';

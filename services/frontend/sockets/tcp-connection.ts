@@ -8,9 +8,9 @@
 
 import { Socket, type SocketConstructorOpts } from 'node:net';
 import { formatAddress, parseAddress, unmapped } from '../../lib/net/address.ts';
+import type { BatchedSocket, BatchReader } from '../../lib/net/batch-reader.ts';
 import type { Endpoint } from '../../lib/net/endpoint.ts';
 import { writeNow } from '../../lib/net/write-now.ts';
-import type { BatchedSocket, BatchReader } from './batch-reader.ts';
 import type { Connection, ConnectionListener } from './connection.ts';
 import type { Writer, WriteThread } from './write-thread.ts';
 

@@ -3,9 +3,8 @@
  * they bring could be sent on anyway. The process then wakes less often, and the lookahead has a batch to work on.
  */
 
-import { Words } from '../../lib/bytes/words.ts';
-import { Queue } from '../../lib/scheduling/queue.ts';
-import type { ConnectionListener } from './connection.ts';
+import { Words } from '../bytes/words.ts';
+import { Queue } from '../scheduling/queue.ts';
 import { type Epoll, openEpoll } from './epoll.ts';
 
 const MAX_BATCH = 256;
@@ -29,9 +28,20 @@ export interface ReadPlan {
   prefetch(): void;
 }
 
+export interface ChunkListener {
+  /** The chunk is only borrowed. */
+  data(chunk: Buffer, length: number): void;
+  /**
+   * For the lookahead, where sockets are read in batches: each of these two runs for all of them before any gets `data`.
+   * The first reads the listener's own fields, and returns a number that means nothing.
+   */
+  prefetch?(): number;
+  expect?(chunk: Buffer, length: number): void;
+}
+
 export interface BatchedSocket {
   readonly descriptor: number;
-  readonly listener: ConnectionListener | undefined;
+  readonly listener: ChunkListener | undefined;
   /** Its last read filled the chunk, so it is probably sending a table. */
   hasMore: boolean;
   /** Without an error, the peer has closed the connection. */

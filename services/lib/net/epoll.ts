@@ -1,7 +1,7 @@
 /** Linux's epoll and recv, which Node does not offer, through koffi. */
 
 import { getSystemErrorName } from 'node:util';
-import { loadFunctions } from '../../lib/net/libc.ts';
+import { loadFunctions } from './libc.ts';
 
 /** From Linux's headers. */
 const EPOLL_CLOEXEC = 0x80000;
