@@ -6,9 +6,12 @@ import { PretendCampus } from './pretend-campus.ts';
 import { privateReflector } from './private-reflector.ts';
 import { stoppableClock } from './stoppable-clock.ts';
 
-const APS = 64;
+/** Code that has met only one reflector is compiled for that one's callbacks, and thrown away when it meets the real one. */
+const ROUNDS = [
+  { aps: 4, turns: 20 },
+  { aps: 64, turns: 280 },
+] as const;
 const TABLES_PER_TURN = 16;
-const TURNS = 300;
 /** Large batches and small ones take different ways through the code. */
 const ROAMS_PER_TURN = [30, 2, 2, 2];
 /** The engine drops compiled code along with the last object of a class that it has met. Real ones should exist by then. */
@@ -24,12 +27,21 @@ function settingsLike({ membership, mobility, lingerSeconds, predict }: PeerSett
 export async function rehearse(peers: PeerSettings, log: Logger, isOver: () => boolean): Promise<number> {
   const settings = settingsLike(peers);
   const [clock, stop] = stoppableClock();
-  const frontend = privateReflector(settings, clock, log);
-  await frontend.canReflect;
-  const campus = new PretendCampus(frontend, settings, APS);
+  const campuses: PretendCampus[] = [];
+  for (const { aps, turns } of ROUNDS) {
+    const frontend = privateReflector(settings, clock, log);
+    await frontend.canReflect;
+    campuses.push(await play(new PretendCampus(frontend, settings, aps), turns, isOver));
+  }
+  stop();
+  setTimeout(() => campuses, KEEP_MS).unref();
+  return campuses.flatMap(({ peers: all }) => all).reduce((sum, { bytesReceived }) => sum + bytesReceived, 0);
+}
+
+async function play(campus: PretendCampus, turns: number, isOver: () => boolean): Promise<PretendCampus> {
   campus.send();
   campus.writeTables();
-  for (let turn = 0; turn < TURNS && !isOver(); turn++) {
+  for (let turn = 0; turn < turns && !isOver(); turn++) {
     await sleep(1);
     if (campus.hasUnsent) {
       campus.send(TABLES_PER_TURN);
@@ -38,7 +50,5 @@ export async function rehearse(peers: PeerSettings, log: Logger, isOver: () => b
       campus.send();
     }
   }
-  stop();
-  setTimeout(() => campus, KEEP_MS).unref();
-  return campus.peers.reduce((sum, { bytesReceived }) => sum + bytesReceived, 0);
+  return campus;
 }

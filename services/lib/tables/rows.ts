@@ -9,6 +9,9 @@ import type { Column } from './column.ts';
 export const NONE = 0;
 
 const FREE_LINK = 1;
+/** An array of such a length has pages of its own, which take no memory until they are used. So it may grow in fewer steps. */
+const LONG_STRIDE_FROM = 2 ** 14;
+const LONG_STRIDE_TO = 2 ** 24;
 const NO_CELLS = new Int32Array(0);
 
 /** The owner keeps field 0 of a row in use non-zero; that is how a scan tells it from a free one. */
@@ -100,8 +103,9 @@ export class Rows {
 
   /** For the row after the last. */
   protected makeRoomFor(row: number): void {
-    if ((row + 1) * this.#width <= this.#cells.length) return;
-    const larger = new Int32Array(this.#cells.length * 2);
+    const { length } = this.#cells;
+    if ((row + 1) * this.#width <= length) return;
+    const larger = new Int32Array(length * (length >= LONG_STRIDE_FROM && length < LONG_STRIDE_TO ? 4 : 2));
     larger.set(this.#cells);
     this.#cells = larger;
   }
