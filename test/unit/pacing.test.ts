@@ -37,13 +37,17 @@ describe('a route for a peer that has its target only in case', () => {
   const route = macRoute(1, { targets: [LINGERING] });
   const SOON = 50;
 
+  function makeBusy(reflector, origin, firstMac) {
+    origin.announceAll(Array.from({ length: 2000 }, (_, i) => macRoute(firstMac + i, { targets: ['65000:3'] })));
+    reflector.settle();
+  }
+
   function lingering({ isBusy }) {
     const reflector = new InMemoryReflector({ lingerSeconds: 600 });
     const [origin, peer] = [reflector.connect({ joins: [] }), reflector.connect({ joins: [LINGERING, WANTED] })];
     peer.leave(LINGERING);
     reflector.turn(2000);
-    if (isBusy) origin.announceAll(Array.from({ length: 2000 }, (_, i) => macRoute(100 + i, { targets: ['65000:3'] })));
-    reflector.settle();
+    if (isBusy) makeBusy(reflector, origin, 100);
     return { reflector, origin, peer };
   }
 
@@ -61,8 +65,19 @@ describe('a route for a peer that has its target only in case', () => {
     expect(reflector.turnsUntil(() => peer.table.has(route.key))).toBeLessThan(SOON);
   });
 
-  test('waits for half a second at a busy one', () => {
-    expect(waiting().turnsToArrive()).toBeLessThan(500);
+  test('waits for a second at a busy one', () => {
+    expect(waiting().turnsToArrive()).toBeLessThan(1000);
+  });
+
+  test('has a whole wait of its own after a write', () => {
+    const { reflector, origin, peer, turnsToArrive } = waiting();
+    reflector.turn(500);
+    origin.announce(macRoute(2, { targets: [WANTED] }));
+    turnsToArrive();
+    makeBusy(reflector, origin, 5000);
+    const next = macRoute(3, { targets: [LINGERING] });
+    origin.announce(next);
+    expect(Math.round(reflector.turnsUntil(() => peer.table.has(next.key)) / 100)).toBe(10);
   });
 
   test('goes with the next route that the peer wants', () => {

@@ -143,6 +143,7 @@ export class Outbox implements UpdateGroupScope {
   #serve(receiver: Receiver): void {
     const { backlog, sink } = receiver;
     receiver.isQueued = false;
+    receiver.isUnhurried = false;
     if (receiver === this.updateGroup.standIn || receiver.isInUpdateGroup || receiver.isClosed) return;
     if (receiver.isCatchingUp) this.#onWritten(receiver);
     // The session enqueues the receiver again when the peer has read what is waiting.

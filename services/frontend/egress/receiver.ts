@@ -106,6 +106,7 @@ export class Receiver {
   isQueued = false;
   /** See `UnhurriedWrites`. */
   isUnhurried = false;
+  unhurriedWaits = 0;
   isClosed = false;
   owesEndOfRib = false;
   /** The families in which it is owed each marker of an enhanced route refresh. */

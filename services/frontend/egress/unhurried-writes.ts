@@ -2,7 +2,7 @@ import type { Clock } from '../../lib/scheduling/clock.ts';
 import { Queue } from '../../lib/scheduling/queue.ts';
 import type { Receiver } from './receiver.ts';
 
-const WAIT_MS = 500;
+const WAIT_MS = 1000;
 const TICK_MS = 10;
 
 /**
@@ -24,6 +24,7 @@ export class UnhurriedWrites {
   add(receiver: Receiver): void {
     if (receiver.isUnhurried) return;
     receiver.isUnhurried = true;
+    receiver.unhurriedWaits++;
     if (this.#waiting.size === 0) this.#clock.after(WAIT_MS, this.#release);
     this.#waiting.push(receiver);
     this.#dueAt.push(this.#clock.now() + WAIT_MS);
@@ -34,6 +35,8 @@ export class UnhurriedWrites {
     while (this.#waiting.size > 0 && this.#dueAt.first <= now) {
       const receiver = this.#waiting.take();
       this.#dueAt.take();
+      // A wait that is not the receiver's last has ended with a write.
+      if (--receiver.unhurriedWaits > 0 || !receiver.isUnhurried) continue;
       if (receiver.backlog.size > 0) this.#onDue(receiver);
       receiver.isUnhurried = false;
     }
