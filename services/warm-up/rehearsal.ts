@@ -31,17 +31,21 @@ export async function rehearse(peers: PeerSettings, log: Logger, isOver: () => b
   for (const { aps, turns } of ROUNDS) {
     const frontend = privateReflector(settings, clock, log);
     await frontend.canReflect;
-    campuses.push(await play(new PretendCampus(frontend, settings, aps), turns, isOver));
+    const campus = new PretendCampus(frontend, settings, aps);
+    campuses.push(campus);
+    if (!(await play(campus, turns, isOver))) break;
   }
   stop();
   setTimeout(() => campuses, KEEP_MS).unref();
   return campuses.flatMap(({ peers: all }) => all).reduce((sum, { bytesReceived }) => sum + bytesReceived, 0);
 }
 
-async function play(campus: PretendCampus, turns: number, isOver: () => boolean): Promise<PretendCampus> {
+/** Resolves with whether it got to the end. */
+async function play(campus: PretendCampus, turns: number, isOver: () => boolean): Promise<boolean> {
   campus.send();
   campus.writeTables();
-  for (let turn = 0; turn < turns && !isOver(); turn++) {
+  for (let turn = 0; turn < turns; turn++) {
+    if (isOver()) return false;
     await sleep(1);
     if (campus.hasUnsent) {
       campus.send(TABLES_PER_TURN);
@@ -50,5 +54,5 @@ async function play(campus: PretendCampus, turns: number, isOver: () => boolean)
       campus.send();
     }
   }
-  return campus;
+  return true;
 }

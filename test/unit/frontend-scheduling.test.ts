@@ -34,7 +34,8 @@ describe('a roam does not wait', () => {
 
     const peers = Array.from({ length: 10 }, () => reflector.connect(options));
     expect(roam()).toBeLessThan(QUICK_TURNS);
-    expect(peers.filter((peer) => peer.table.size >= 2000)).toEqual([]);
+    // The first has had the front-end to itself while the others connected.
+    expect(Math.max(...peers.slice(1).map(({ table }) => table.size))).toBeLessThan(1000);
     reflector.turnsUntil(() => peers.every((peer) => peer.hasEndOfRib()));
     for (const peer of peers) expect(peer.table.size).toBeGreaterThanOrEqual(2000);
   });
