@@ -6,7 +6,12 @@
 import { ByteStore } from '../services/lib/tables/byte-store.ts';
 
 const LINE_BYTES = 64;
-const KINDS_BY_FILE = { 'hash-index.': 'Index slots', 'rows.': 'Rows', 'side-table.': 'Rows' } as const;
+const KINDS_BY_FILE = {
+  'hash-index.': 'Index slots',
+  'backlog-lists.': 'Index slots',
+  'rows.': 'Rows',
+  'side-table.': 'Rows',
+} as const;
 const STRINGS = 'Routes and attributes as bytes';
 export const KINDS: readonly string[] = [...new Set(Object.values(KINDS_BY_FILE)), STRINGS];
 

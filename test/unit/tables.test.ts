@@ -54,7 +54,15 @@ test('spans of any length and at any offset are copied and compared whole, and n
     });
     expect(missed).toEqual([]);
   }
-  expect(sameBytes(source, 210, source, 210, 11)).toBe(false);
+});
+
+test('a span that runs past its buffer throws nothing', () => {
+  const [source, copy] = [Buffer.alloc(10, 1), Buffer.alloc(12, 2)];
+  copyBytes(source, 0, 12, copy, 0);
+  expect([...copy]).toEqual([...source, 0, 0]);
+  expect(sameBytes(source, 0, copy, 0, 12)).toBe(false);
+  expect(hashBytes(1, source, 0, 12)).toBeTypeOf('number');
+  expect(() => new ByteReader(source, 8, 12).i32()).toThrow(FormatError);
 });
 
 test('the hash of bytes stays as it is, since front-ends of two releases work out from it who dials', () => {

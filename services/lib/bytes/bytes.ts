@@ -36,9 +36,9 @@ export function writeI32(bytes: Uint8Array, at: number, value: number): void {
   bytes[at + 3] = value;
 }
 
-/** The two spans must not overlap. */
+/** The two spans must not overlap. What lies past the end of `from` is copied as zeros. */
 export function copyBytes(from: Uint8Array, start: number, end: number, to: Uint8Array, at: number): void {
-  if (end - start < PAIR_BYTES) {
+  if (end - start < PAIR_BYTES || end > from.length) {
     for (let source = start, target = at; source < end; ) to[target++] = from[source++];
   } else if (end - start > SHORT_COPY_BYTES) {
     to.set(new Uint8Array(from.buffer, from.byteOffset + start, end - start), at);
@@ -77,7 +77,7 @@ export function hashBytes(seed: number, bytes: Uint8Array, start: number, end: n
   const words = Words.of(bytes);
   let hash = seed | 0;
   let at = start;
-  for (; at + 4 <= end; at += 4) {
+  for (const last = Math.min(end, bytes.length) - 4; at <= last; at += 4) {
     hash = Math.imul(hash ^ words.getInt32(at), 0x9e3779b1);
     hash ^= hash >>> 15;
   }
