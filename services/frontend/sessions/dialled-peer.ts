@@ -52,6 +52,8 @@ export class DialledPeer {
   /** The restart time of its last session here, and when that runs out. */
   #restartMs = 0;
   #restartsUntil = 0;
+  /** The last wait after a failure, without its jitter. */
+  #waitMs = 0;
 
   constructor(entry: DialEntry) {
     this.entry = entry;
@@ -87,7 +89,9 @@ export class DialledPeer {
         ? [SITE_FIRST_RETRY_MS, SITE_LONGEST_RETRY_MS]
         : [FIRST_RETRY_MS, LONGEST_RETRY_MS];
     const inTimeMs = now < this.#restartsUntil ? Math.max(firstMs, this.#restartMs / DIALS_PER_RESTART) : longestMs;
-    this.notBefore = now + jitter * Math.min(longestMs, inTimeMs, firstMs * 2 ** this.failures++);
+    const doubledMs = this.failures++ === 0 ? firstMs : Math.max(firstMs, 2 * this.#waitMs);
+    this.#waitMs = Math.min(longestMs, inTimeMs, doubledMs);
+    this.notBefore = now + jitter * this.#waitMs;
   }
 }
 
