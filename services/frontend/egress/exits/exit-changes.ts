@@ -133,7 +133,12 @@ export class ExitChanges {
     const { offers, exits } = this.#needs;
     const isOthers = (offer: number): boolean => offers.route(offer) !== shift.ownRoute;
     const all = [...new Set([...before.offers, ...after.offers])].filter(isOthers);
-    const comingOrGoing = all.filter((offer) => before.offers.has(offer) !== after.offers.has(offer));
+    // With ADD-PATH, a route's paths from outside the topology are sent beside those that are chosen.
+    const outsiders = ({ outsiders: byOffer }: Lineup, offer: number): string => `${byOffer.get(offer) ?? ''}`;
+    const comingOrGoing = all.filter(
+      (offer) =>
+        before.offers.has(offer) !== after.offers.has(offer) || outsiders(before, offer) !== outsiders(after, offer),
+    );
     const only = (some: readonly Contender[], others: readonly Contender[]): number[] =>
       some.filter(({ path }) => !others.some((other) => other.path === path)).map(({ offer }) => offer);
     // Receivers that share a choice share the array too.
