@@ -77,6 +77,24 @@ test('a peer that restarts gracefully is dialled again within its restart time',
   expect(failure).toBeUndefined();
 });
 
+test('a dialled peer that stays away past its restart time is not at once left for the longest wait', async () => {
+  const { story, failure } = await simulate(1020382);
+  expect(story.join('\n')).toMatch(/"10.0.0.5".*"isDialled":true.*10.0.0.5 goes away for 11 s/s);
+  expect(failure).toBeUndefined();
+});
+
+test('a peer with ADD-PATH and closest exit gets a path whose next hop leaves the topology', async () => {
+  const { story, failure } = await simulate(2020640);
+  expect(story.join('\n')).toMatch(/"takesPaths":2.*"closestExit":1.*the topology becomes (?![^\n]*10\.0\.0\.5)/s);
+  expect(failure).toBeUndefined();
+});
+
+test("a station's new AP is not sent its old route from before a replay", async () => {
+  const { story, failure } = await simulate(700403);
+  expect(story.join('\n')).toMatch(/FAULT the static targets become.*10.4.0.1 hears station 4/s);
+  expect(failure).toBeUndefined();
+});
+
 test('a seed tells the same story every time, with the logs of the parts or without', async () => {
   for (const seed of [1, 2, 3, 4]) {
     const [plain, logged] = [await simulate(seed), await simulate(seed, true)];

@@ -25,11 +25,14 @@ const STATION_WAIT_MS = 150;
 const NEWEST_OFFERS = 32;
 /** A peer that never stops announcing stations must get its routes too. */
 const MAX_ANSWERS_AWAITED = 3;
+/** Just after a replay, a hold may wait again. */
+const MAX_WAITS = 3;
 
 interface Hold {
   readonly receiver: Receiver;
   readonly target: number;
-  /** Set once it has begun to wait for a station. */
+  /** How often it has begun to wait, and what ends the last wait. */
+  waits: number;
   stopWaiting?: Cancel;
 }
 
@@ -70,7 +73,7 @@ export class JoinHolds {
 
   add(receiver: Receiver, target: number): void {
     this.size++;
-    this.#enterRound({ receiver, target: this.#needs.tables.targets.retain(target) });
+    this.#enterRound({ receiver, target: this.#needs.tables.targets.retain(target), waits: 0 });
   }
 
   /** Runs for each offer that a worker makes. */
@@ -135,7 +138,7 @@ export class JoinHolds {
   #release(hold: Hold): void {
     const { tables, release } = this.#needs;
     const { receiver, target } = hold;
-    const waits = !hold.stopWaiting && receiver.hasFirstTable && !receiver.isClosed && !this.#hasStation(hold);
+    const waits = receiver.hasFirstTable && !receiver.isClosed && this.#mustWait(hold);
     if (!receiver.isClosed) release(receiver, target, waits ? Held.ofAps : Held.none);
     if (waits) {
       this.#waitForStation(hold);
@@ -145,19 +148,27 @@ export class JoinHolds {
     }
   }
 
-  #hasStation({ receiver, target }: Hold): boolean {
-    const { offers, tables } = this.#needs;
+  /** A MAC route that a snapshot has not repeated may be the station's old one, and nobody has said to hide it. */
+  #mustWait({ receiver, target, waits }: Hold): boolean {
+    const { offers, tables, uplink } = this.#needs;
+    const { epoch } = uplink.links[tables.rangeOf(target)];
+    let hasStation = false;
     let offer = offers.firstOfTarget(target);
     for (let left = NEWEST_OFFERS; offer !== NONE && left > 0; left--, offer = offers.nextOfTarget(offer)) {
-      if (offers.peer(offer) === receiver.peer && tables.routes.isMac(offers.route(offer))) return true;
+      const isOwn = offers.peer(offer) === receiver.peer;
+      const isLeftover = !isOwn && !offers.isFrom(offer, epoch) && !offers.isForgotten(offer);
+      if (!(isOwn || isLeftover) || !tables.routes.isMac(offers.route(offer))) continue;
+      if (isLeftover && waits < MAX_WAITS) return true;
+      hasStation ||= isOwn;
     }
-    return false;
+    return waits === 0 && !hasStation;
   }
 
   #waitForStation(hold: Hold): void {
     const { peer } = hold.receiver;
     const byTarget = this.#waiting.get(peer) ?? new Map<number, Hold[]>();
     this.#waiting.set(peer, byTarget.set(hold.target, [...(byTarget.get(hold.target) ?? []), hold]));
+    hold.waits++;
     hold.stopWaiting = this.#needs.clock.after(STATION_WAIT_MS, () => this.#endWait(hold));
   }
 
