@@ -89,6 +89,12 @@ test('a peer with ADD-PATH and closest exit gets a path whose next hop leaves th
   expect(failure).toBeUndefined();
 });
 
+test('a route with many targets is judged alike before and after the offer that follows its path list', async () => {
+  const { story, failure } = await simulate(2022156);
+  expect(story.join('\n')).toMatch(/FAULT 10.0.0.3 restarts.*10.0.0.4 announces type 5 65000:1 10.0.0.0\/16/s);
+  expect(failure).toBeUndefined();
+});
+
 test("a station's new AP is not sent its old route from before a replay", async () => {
   const { story, failure } = await simulate(700403);
   expect(story.join('\n')).toMatch(/FAULT the static targets become.*10.4.0.1 hears station 4/s);

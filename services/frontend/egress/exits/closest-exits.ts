@@ -161,16 +161,29 @@ export class ClosestExits implements ExitChoice {
   }
 
   #build(destination: number, generation: number): Standing {
-    const { tables, offers, lists } = this.#needs;
+    const { tables, offers } = this.#needs;
     const { store } = tables.routes;
     const edition = this.destinations.edition(destination);
     const seated = this.destinations.seated(destination).filter((offer) => !offers.isForgotten(offer));
     // Between two routes of one peer the lower RD wins, so that every front-end chooses alike.
     seated.sort((a, b) => store.view(offers.nlri(a)).compare(store.view(offers.nlri(b))));
-    const listOf = (offer: number): readonly number[] => lists.get(offers.route(offer), offers.target(offer));
     const pinned = seated.filter((offer) => offers.isPinned(offer));
-    const ofMembers = this.#lineUp(edition, seated, listOf);
+    const ofMembers = this.#lineUp(edition, seated, (offer) => this.#listOf(offer));
     return { edition, generation, ofMembers, ofPinned: this.#lineUp(edition, pinned, () => []) };
+  }
+
+  /**
+   * A path list arrives just before the offer of a new best path. Until that is linked, it takes no part: `Views` counts on
+   * no listed path being better than its offer.
+   */
+  #listOf(offer: number): readonly number[] {
+    const { tables, offers, lists } = this.#needs;
+    const listed = lists.get(offers.route(offer), offers.target(offer));
+    const isAhead = (path: number): boolean =>
+      !offers.sameOnWire(path, offer) &&
+      tables.attributeSets.indexOfBest([offers.attributes(offer), offers.attributes(path)], false) === 1;
+    if (listed.length === 0 || !isAhead(listed[0])) return listed;
+    return [offer, ...listed.filter((path) => !isAhead(path) && !offers.sameOnWire(path, offer))];
   }
 
   /** A route whose best path has a next hop outside the topology takes no part. */
