@@ -95,6 +95,12 @@ test('a route with many targets is judged alike before and after the offer that 
   expect(failure).toBeUndefined();
 });
 
+test.for([1023234, 2023580])('a stale path in a path list outlasts the loss of its machine (%i)', async (seed) => {
+  const { story, failure } = await simulate(seed);
+  expect(story.join('\n')).toMatch(/"(takesPaths|closestExit)":[23].*FAULT worker-\d and frontend-\d: lost/s);
+  expect(failure).toBeUndefined();
+});
+
 test("a station's new AP is not sent its old route from before a replay", async () => {
   const { story, failure } = await simulate(700403);
   expect(story.join('\n')).toMatch(/FAULT the static targets become.*10.4.0.1 hears station 4/s);

@@ -7,6 +7,7 @@ import { isPlainEvpn, TIMED_REASONS } from '../../cluster/frames/records.ts';
 import { rangeBit, rangeOf } from '../../cluster/ranges.ts';
 import type { Clock } from '../../lib/scheduling/clock.ts';
 import type { Walk } from '../../lib/scheduling/tasks.ts';
+import { NONE } from '../../lib/tables/rows.ts';
 import type { ReplayPass, ReplaySource } from '../uplink/replay.ts';
 import type { Uplink } from '../uplink/uplink.ts';
 import type { Egress } from './egress.ts';
@@ -53,6 +54,7 @@ export class EgressReplay implements ReplaySource {
         this.#egress.drop(offer);
         return 1;
       }
+      if (this.#isRepeatedInList(offer, link.epoch)) return 1;
       const { high, low } = tables.targets.value(target);
       link
         .writer()
@@ -60,5 +62,17 @@ export class EgressReplay implements ReplaySource {
         .leftover(high, low, offers.version(offer), offers.isPinned(offer), tables.routes.store, offers.nlri(offer));
       return 1;
     });
+  }
+
+  /** Such a path is its route's offer too. Asked about it first, the owner would end the list before it knew the others. */
+  #isRepeatedInList(path: number, epoch: number): boolean {
+    const { offers } = this.#egress;
+    const [route, target] = [offers.route(path), offers.target(path)];
+    const linked = offers.find(route, target);
+    if (linked === path || linked === NONE || !offers.isFrom(linked, epoch)) return false;
+    const isSame = offers.peer(linked) === offers.peer(path) && offers.sameOnWire(linked, path);
+    return (
+      isSame && this.#egress.pathList(route, target).some((other) => other !== path && !offers.isFrom(other, epoch))
+    );
   }
 }

@@ -109,8 +109,9 @@ export class RangeInput implements RangeRecordSink, RangeHandler {
       attributeSets.release(attributes);
       return offer;
     });
-    if (list.length > 0 || this.#link.isSynced || !this.#listsLeftovers(route, target))
+    if (this.#link.isSynced || !this.#keepsLeftoverList(route, target, list))
       this.#egress.setPathList(route, target, list);
+    else for (const path of list) this.#egress.offers.destroy(path);
     routes.release(route);
     targets.release(target);
   }
@@ -183,10 +184,21 @@ export class RangeInput implements RangeRecordSink, RangeHandler {
     return sets.isRaised(before) && sets.sequence(attributes) < sets.sequence(before);
   }
 
-  /** Such a list must outlast the offer that we have kept. It is handed back too, and the owner then ends it again. */
-  #listsLeftovers(route: number, target: number): boolean {
-    const [first] = this.#egress.pathList(route, target);
-    return first !== undefined && !this.#egress.offers.isFrom(first, this.#link.epoch);
+  /**
+   * The same for a list with paths that the snapshot's lacks. Only those are left to be handed back, since the owner answers
+   * each with the whole list as it knows it then.
+   */
+  #keepsLeftoverList(route: number, target: number, list: readonly number[]): boolean {
+    const { offers } = this.#egress;
+    const { epoch } = this.#link;
+    const originOf = (path: number): string =>
+      `${offers.peer(path)} ${this.#tables.attributeSets.pathNumber(offers.attributes(path))}`;
+    const known = new Set(list.map(originOf));
+    const old = this.#egress.pathList(route, target).filter((path) => !offers.isFrom(path, epoch));
+    const repeated = old.filter((path) => known.has(originOf(path)));
+    if (repeated.length === old.length) return false;
+    for (const path of repeated) offers.restate(path, epoch);
+    return true;
   }
 
   *#concludeSnapshot(link: RangeLink): Walk {
