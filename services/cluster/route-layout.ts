@@ -3,7 +3,7 @@ import type { Settings } from '../settings/settings.ts';
 import type { Tuning } from './tuning.ts';
 
 /** For each table. A front-end writes a route's row again for each peer that is sent it, and a worker has 32 ranges. */
-const OPEN_PAGES = { frontend: 2048, range: 16 } as const;
+const OPEN_PAGES = { frontend: 1024, range: 16 } as const;
 
 /**
  * For the tables that have a row for each route or path. VPN routes come by the million, many to an UPDATE, and seldom

@@ -14,7 +14,7 @@ const ROUNDS = [
 const TABLES_PER_TURN = 16;
 /** Large batches and small ones take different ways through the code. */
 const ROAMS_PER_TURN = [30, 2, 2, 2];
-/** The engine drops compiled code along with the last object of a class that it has met. Real ones should exist by then. */
+/** The engine drops compiled code along with the last object of a class that it has met. So the first campus stays a while. */
 const KEEP_MS = 60_000;
 
 /** The usual settings, with the features that change a roam's way. */
@@ -37,7 +37,9 @@ export async function rehearse(peers: PeerSettings, log: Logger, isOver: () => b
   }
   stop();
   setTimeout(() => campuses, KEEP_MS).unref();
-  return campuses.flatMap(({ peers: all }) => all).reduce((sum, { bytesReceived }) => sum + bytesReceived, 0);
+  const bytes = campuses.flatMap(({ peers: all }) => all).reduce((sum, { bytesReceived }) => sum + bytesReceived, 0);
+  campuses.length = 1;
+  return bytes;
 }
 
 /** Resolves with whether it got to the end. */

@@ -14,7 +14,7 @@ test('routes are packed only if some group has a VPN family', () => {
 
 test('packed routes are sent, changed here and there, withdrawn and sent to a newcomer like any others', () => {
   const families = ['vpnv4'] as const;
-  const reflector = new InMemoryReflector({ families: [...families, 'rtc'] }, new Tuning({ scale: 1 / 2048 }));
+  const reflector = new InMemoryReflector({ families: [...families, 'rtc'] }, new Tuning({ scale: 1 / 1024 }));
   const routeOf = (i: number, mplsLabel = 16) =>
     vpnRoute(`10.${i >> 8}.${i & 255}.0/24`, { targets: [`65000:${1 + (Math.floor(i / 40) % 3)}`], mplsLabel });
   const all = Array.from({ length: 1500 }, (_, i) => i);

@@ -34,16 +34,17 @@ test.for([{}, { membership: 'inferred', mobility: 'assist', predict: true }])(
 );
 
 /** Returns what it has logged, and how often it has asked for real work. */
-async function warmUpWith(warmUpSeconds: number, asksUntilWork: number) {
+async function warmUpWith(warmUpSeconds: number, asksUntilWork: number, families = ['evpn']) {
   const lines: string[] = [];
   const log = pino({ level: 'debug' }, { write: (line) => void lines.push(JSON.parse(line).msg) });
   let asks = 0;
-  await warmUp({ settings: parseSettings({ warmUpSeconds }), log } as never, () => ++asks >= asksUntilWork);
+  await warmUp({ settings: parseSettings({ warmUpSeconds, families }), log } as never, () => ++asks >= asksUntilWork);
   return { lines, asks };
 }
 
 test('warming up ends as soon as there is real work, and does not begin if it is off or there is some', async () => {
   expect(await warmUpWith(600, 5)).toEqual({ lines: ['warmed up'], asks: 5 });
   expect(await warmUpWith(600, 1)).toEqual({ lines: [], asks: 1 });
+  expect(await warmUpWith(600, 5, ['vpnv4'])).toEqual({ lines: [], asks: 0 });
   expect(await warmUpWith(0, 5)).toEqual({ lines: [], asks: 0 });
 });

@@ -5,12 +5,14 @@
  *     the size in words | for each field, two words | each run's value as it would be in the page's first row
  *
  * A field's first word has a bit for each row that begins a run. Its second has the step, and where its values begin.
+ * Most fields have only one run. Its value then stands in the first word.
  */
 
 export const PAGE_BITS = 5;
 export const PAGE_ROWS: number = 1 << PAGE_BITS;
 const LAST_PLACE = PAGE_ROWS - 1;
 const OFFSET_BITS = 16;
+const ONE_RUN = 0;
 const OFFSET_MASK = (1 << OFFSET_BITS) - 1;
 
 function countBits(word: number): number {
@@ -25,16 +27,20 @@ export function mostPackedWords(width: number): number {
 
 /** `place` is the row's place in the page. */
 export function readPacked(packed: Int32Array, start: number, place: number, field: number): number {
-  const run = countBits(packed[start + 1 + 2 * field] << (LAST_PLACE - place));
-  const stepAndOffset = packed[start + 2 + 2 * field];
-  return (packed[start + (stepAndOffset & OFFSET_MASK) + run] + (stepAndOffset >> OFFSET_BITS) * place) | 0;
+  const first = packed[start + 1 + 2 * field];
+  const second = packed[start + 2 + 2 * field];
+  const offset = second & OFFSET_MASK;
+  const value = offset === ONE_RUN ? first : packed[start + offset + countBits(first << (LAST_PLACE - place))];
+  return (value + (second >> OFFSET_BITS) * place) | 0;
 }
 
 export function unpackPage(packed: Int32Array, start: number, width: number, cells: Int32Array, at: number): void {
   for (let field = 0; field < width; field++) {
-    const runStarts = packed[start + 1 + 2 * field];
-    const step = packed[start + 2 + 2 * field] >> OFFSET_BITS;
-    let run = start + (packed[start + 2 + 2 * field] & OFFSET_MASK);
+    const head = start + 1 + 2 * field;
+    const step = packed[head + 1] >> OFFSET_BITS;
+    const offset = packed[head + 1] & OFFSET_MASK;
+    const runStarts = offset === ONE_RUN ? 0 : packed[head];
+    let run = offset === ONE_RUN ? head : start + offset;
     for (let place = 0; place < PAGE_ROWS; place++) {
       run += (runStarts >>> place) & 1;
       cells[at + place * width + field] = packed[run] + step * place;
@@ -47,7 +53,7 @@ export function packPage(cells: Int32Array, at: number, width: number, packed: I
   let size = 1 + 2 * width;
   for (let field = 0; field < width; field++) {
     const step = usualStep(cells, at + field, width);
-    packed[2 + 2 * field] = (step << OFFSET_BITS) | (size - 1);
+    const offset = size - 1;
     let runStarts = 0;
     for (let place = 0; place < PAGE_ROWS; place++) {
       const value = (cells[at + place * width + field] - step * place) | 0;
@@ -55,7 +61,8 @@ export function packPage(cells: Int32Array, at: number, width: number, packed: I
       runStarts |= 1 << place;
       packed[size++] = value;
     }
-    packed[1 + 2 * field] = runStarts;
+    packed[1 + 2 * field] = runStarts === 1 ? packed[--size] : runStarts;
+    packed[2 + 2 * field] = (step << OFFSET_BITS) | (runStarts === 1 ? ONE_RUN : offset);
   }
   packed[0] = size;
   return size;
