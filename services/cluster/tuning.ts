@@ -9,11 +9,14 @@ export class Tuning {
 
   /** How much work goes into one slice of a long walk. */
   readonly sliceSteps: number;
+  /** The route tables are compact even where there is EVPN. */
+  readonly packsEvpn: boolean;
   readonly #scale: number;
   readonly #stepsBeforeWrap: number | undefined;
 
-  constructor(changes: { sliceSteps?: number; scale?: number; stepsBeforeWrap?: number }) {
+  constructor(changes: { sliceSteps?: number; scale?: number; stepsBeforeWrap?: number; packsEvpn?: boolean }) {
     this.sliceSteps = changes.sliceSteps ?? SLICE_STEPS;
+    this.packsEvpn = changes.packsEvpn ?? false;
     this.#scale = changes.scale ?? 1;
     this.#stepsBeforeWrap = changes.stepsBeforeWrap;
   }

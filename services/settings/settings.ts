@@ -240,3 +240,7 @@ export interface Settings {
   /** Where some keys were written. See `places.ts`. */
   readonly places?: Readonly<Record<string, string | undefined>>;
 }
+
+export function offersEvpn({ defaultGroup, groups }: Settings): boolean {
+  return [defaultGroup, ...groups].some(({ families }) => families.includes('evpn'));
+}

@@ -7,13 +7,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Directory } from '../cluster/directory.ts';
 import { HEARTBEAT_MS } from '../cluster/transport.ts';
 import type { ServiceContext } from '../process/service.ts';
+import { offersEvpn } from '../settings/settings.ts';
 
 /** Takes `warmUpSeconds` at most, and ends at once when `hasRealWork` says so. Without EVPN there will be no APs. */
 export async function warmUp({ settings, log }: ServiceContext, hasRealWork = (): boolean => false): Promise<void> {
   const startedAt = performance.now();
   const isOver = (): boolean => performance.now() - startedAt >= 1000 * settings.warmUpSeconds || hasRealWork();
-  const hasEvpn = [settings.defaultGroup, ...settings.groups].some(({ families }) => families.includes('evpn'));
-  if (!hasEvpn || isOver()) return;
+  if (!offersEvpn(settings) || isOver()) return;
   const { rehearse } = await import('./rehearsal.ts');
   const bytes = await rehearse(settings.defaultGroup, log.child({}, { level: 'silent' }), isOver);
   log.debug({ ms: Math.round(performance.now() - startedAt), bytes }, 'warmed up');

@@ -28,7 +28,11 @@ export class Scene {
 
   constructor(world: World, plan: Plan) {
     const settings = settingsFor(plan, FIRST_STATIC_TARGETS);
-    const cluster = new Cluster(world, settings, new Tuning(plan.sizes));
+    const cluster = new Cluster(
+      world,
+      settings,
+      new Tuning({ ...plan.sizes, packsEvpn: Boolean(plan.fabric?.vpnShare) }),
+    );
     this.world = world;
     this.plan = plan;
     this.topology = plan.exits?.topology;

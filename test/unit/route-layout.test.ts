@@ -6,10 +6,15 @@ import { parseSettings } from '../../services/settings/schema.ts';
 import { InMemoryReflector } from '../support/in-memory.ts';
 import { vpnRoute } from '../support/routes.ts';
 
-test('routes are packed only if some group has a VPN family', () => {
+test('routes are packed only if no group has EVPN', () => {
   const isPacked = (written) => routeLayoutFor(parseSettings(written), Tuning.USUAL, 'frontend') !== FAST_LAYOUT;
   const edges = { name: 'edges', addresses: ['10.2.0.0/16'], families: ['vpnv6'] };
-  expect([{}, { families: ['evpn', 'vpnv4'] }, { groups: [edges] }].map(isPacked)).toEqual([false, true, true]);
+  expect([{}, { groups: [edges] }, { families: ['vpnv4'], groups: [edges] }].map(isPacked)).toEqual([
+    false,
+    false,
+    true,
+  ]);
+  expect(isPacked({ families: ['vpnv4'], groups: [{ ...edges, families: ['evpn'] }] })).toBe(false);
 });
 
 test('packed routes are sent, changed here and there, withdrawn and sent to a newcomer like any others', () => {
