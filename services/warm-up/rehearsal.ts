@@ -27,18 +27,19 @@ function settingsLike({ membership, mobility, lingerSeconds, predict }: PeerSett
 export async function rehearse(peers: PeerSettings, log: Logger, isOver: () => boolean): Promise<number> {
   const settings = settingsLike(peers);
   const [clock, stop] = stoppableClock();
-  const campuses: PretendCampus[] = [];
+  let first: PretendCampus | undefined;
+  let bytes = 0;
   for (const { aps, turns } of ROUNDS) {
     const frontend = privateReflector(settings, clock, log);
     await frontend.canReflect;
     const campus = new PretendCampus(frontend, settings, aps);
-    campuses.push(campus);
-    if (!(await play(campus, turns, isOver))) break;
+    first ??= campus;
+    const isFinished = await play(campus, turns, isOver);
+    for (const { bytesReceived } of campus.peers) bytes += bytesReceived;
+    if (!isFinished) break;
   }
   stop();
-  setTimeout(() => campuses, KEEP_MS).unref();
-  const bytes = campuses.flatMap(({ peers: all }) => all).reduce((sum, { bytesReceived }) => sum + bytesReceived, 0);
-  campuses.length = 1;
+  setTimeout(() => first, KEEP_MS).unref();
   return bytes;
 }
 

@@ -1,3 +1,4 @@
+import { ShortChain } from '../../lib/tables/chain.ts';
 import type { Column } from '../../lib/tables/column.ts';
 import { HASH_SEED } from '../../lib/tables/hash-index.ts';
 import { NONE, Rows } from '../../lib/tables/rows.ts';
@@ -22,6 +23,7 @@ const SPREAD = 0x9e3779b1 | 0;
  */
 export class BacklogLists {
   readonly #rows = new Rows(NEXT_IN_BUCKET + 1);
+  readonly #ofBucket = new ShortChain(this.#rows, NEXT_IN_BUCKET);
   readonly #freeLists: number[] = [];
   #buckets = new Int32Array(1 << MIN_BUCKET_BITS);
   #bucketShift = 32 - MIN_BUCKET_BITS;
@@ -64,7 +66,7 @@ export class BacklogLists {
     const rows = this.#rows;
     let row = this.#buckets[this.#bucketOf(list, route)];
     while (row !== NONE && (rows.get(row, ROUTE) !== route || rows.get(row, LIST) !== list)) {
-      row = rows.get(row, NEXT_IN_BUCKET);
+      row = this.#ofBucket.next(row);
     }
     return row;
   }
@@ -86,13 +88,7 @@ export class BacklogLists {
     const rows = this.#rows;
     const next = rows.get(row, NEXT);
     const bucket = this.#bucketOf(rows.get(row, LIST), rows.get(row, ROUTE));
-    let before = this.#buckets[bucket];
-    if (before === row) {
-      this.#buckets[bucket] = rows.get(row, NEXT_IN_BUCKET);
-    } else {
-      while (rows.get(before, NEXT_IN_BUCKET) !== row) before = rows.get(before, NEXT_IN_BUCKET);
-      rows.set(before, NEXT_IN_BUCKET, rows.get(row, NEXT_IN_BUCKET));
-    }
+    this.#buckets[bucket] = this.#ofBucket.remove(this.#buckets[bucket], row);
     rows.release(row);
     return next;
   }
@@ -114,8 +110,7 @@ export class BacklogLists {
   }
 
   #place(row: number, bucket: number): void {
-    this.#rows.set(row, NEXT_IN_BUCKET, this.#buckets[bucket]);
-    this.#buckets[bucket] = row;
+    this.#buckets[bucket] = this.#ofBucket.add(this.#buckets[bucket], row);
   }
 
   #resize(bucketShift: number): void {
@@ -125,7 +120,7 @@ export class BacklogLists {
     this.#bucketShift = bucketShift;
     for (let bucket = 0; bucket < old.length; bucket++) {
       for (let row = old[bucket], next = row; row !== NONE; row = next) {
-        next = rows.get(row, NEXT_IN_BUCKET);
+        next = this.#ofBucket.next(row);
         this.#place(row, this.#bucketOf(rows.get(row, LIST), rows.get(row, ROUTE)));
       }
     }

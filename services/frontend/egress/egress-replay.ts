@@ -46,7 +46,7 @@ export class EgressReplay implements ReplaySource {
       if (!offers.rows.inUse(offer)) return 0;
       const target = offers.target(offer);
       const link = this.#uplink.links[tables.rangeOf(target)];
-      if (!(ranges & rangeBit(link.range)) || offers.isFrom(offer, link.epoch) || offers.isForgotten(offer)) return 0;
+      if (!(ranges & rangeBit(link.range)) || !offers.isLeftover(offer, link.epoch)) return 0;
       if (
         link.hasOlderOwner &&
         (this.#egress.isListed(offer) || !isPlainEvpn(tables.routes.store, offers.nlri(offer)))

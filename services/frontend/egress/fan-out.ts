@@ -66,14 +66,14 @@ export class FanOut {
 
   /** Whether any session is sent the target's routes, pinned ones apart. */
   hasMembers(target: number): boolean {
-    const { admissions, byPrefix, tables } = this.#needs;
+    const { admissions, byPrefix, tables, views } = this.#needs;
     for (let row = admissions.firstOfTarget(target); row !== NONE; row = admissions.nextOfTarget(row)) {
       if (admissions.reasons(row) !== 0 && !admissions.receiver(row).isClosed) return true;
     }
     const { high, low } = tables.targets.value(target);
     let isCovered = false;
     byPrefix.forEachCovering(high, low, (receiver) => {
-      isCovered ||= !receiver.isClosed && receiver.coversByPrefix(tables.rangeOf(target), high, low);
+      isCovered ||= !receiver.isClosed && views.isCovered(receiver, target);
     });
     return isCovered;
   }

@@ -156,7 +156,7 @@ export class JoinHolds {
     let offer = offers.firstOfTarget(target);
     for (let left = NEWEST_OFFERS; offer !== NONE && left > 0; left--, offer = offers.nextOfTarget(offer)) {
       const isOwn = offers.peer(offer) === receiver.peer;
-      const isLeftover = !isOwn && !offers.isFrom(offer, epoch) && !offers.isForgotten(offer);
+      const isLeftover = !isOwn && offers.isLeftover(offer, epoch);
       if (!(isOwn || isLeftover) || !tables.routes.isMac(offers.route(offer))) continue;
       if (isLeftover && waits < MAX_WAITS) return true;
       hasStation ||= isOwn;

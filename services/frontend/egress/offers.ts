@@ -175,6 +175,11 @@ export class Offers {
     return (this.rows.get(offer, STATE) & ~FLAGS) === epoch << EPOCH_SHIFT;
   }
 
+  /** Whether we hold it from an earlier epoch, and the range's owner has yet to say what becomes of it. */
+  isLeftover(offer: number, epoch: number): boolean {
+    return !this.isFrom(offer, epoch) && !this.isForgotten(offer);
+  }
+
   restate(offer: number, epoch: number): void {
     this.rows.set(offer, STATE, (epoch << EPOCH_SHIFT) | (this.rows.get(offer, STATE) & FLAGS));
   }

@@ -177,7 +177,7 @@ export class RangeInput implements RangeRecordSink, RangeHandler {
   #displacesLeftover({ route, target, attributes, epoch }: Offer): boolean {
     const { offers, postponed } = this.#egress;
     const held = offers.find(route, target);
-    if (held === NONE || offers.isFrom(held, epoch) || offers.isForgotten(held) || postponed.has(route)) return false;
+    if (held === NONE || !offers.isLeftover(held, epoch) || postponed.has(route)) return false;
     const sets = this.#tables.attributeSets;
     const before = offers.attributes(held);
     if (offers.peer(held) !== sets.peer(attributes)) return true;
