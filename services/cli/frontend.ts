@@ -24,7 +24,7 @@ export async function startFrontend(context: ServiceContext): Promise<Service> {
   const server = serveFrontend(
     { settings, clock, log, bus, dial, directory, store, disabledStore },
     context,
-    (isClusterRunning) => warmUpPart(context, directory, isClusterRunning),
+    (hasRealWork) => warmUpPart(context, directory, hasRealWork),
   );
   serveAdmin(grpc, context, [{ directory, answers: server.answers }]);
 

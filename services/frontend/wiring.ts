@@ -106,8 +106,8 @@ export interface Frontend {
   readonly view: AdminView & BmpSources & MetricSources;
   readonly controls: AdminControls;
   readonly readPlan: ReadPlan;
-  /** Whether the workers say that the cluster is past its cold start. */
-  isClusterRunning(): boolean;
+  /** Whether it has a session, or the workers say that the cluster is past its cold start. */
+  hasRealWork(): boolean;
   accept(connection: Connection): ConnectionListener;
   unreadyCause(): string | undefined;
   reload(settings: Settings): void;
@@ -370,7 +370,7 @@ export function buildFrontend(environment: FrontendEnvironment): Frontend {
     view: { ...common, ...ofSessions, ...ofRoutes },
     controls: new OperatorActions(log, sessions, memberships, rejections, disabled, rebalancer),
     readPlan: { slackMs: () => uplink.waitMs, isAhead: () => reads.isAhead, prefetch: () => lookahead.prefetch() },
-    isClusterRunning: () => endOfRib.isWarm,
+    hasRealWork: () => sessions.size > 0 || endOfRib.isWarm,
     accept: (connection) => acceptor.accept(connection),
     unreadyCause: () => health.unreadyCause(),
     reload(changed): void {
@@ -407,7 +407,7 @@ export interface FrontendServer extends Pick<Frontend, 'unreadyCause' | 'reload'
 export function serveFrontend(
   environment: FrontendEnvironment,
   { registry, settingsState }: ServiceContext,
-  warmUp: (isClusterRunning: () => boolean) => Promise<void>,
+  warmUp: (hasRealWork: () => boolean) => Promise<void>,
 ): FrontendServer {
   const plan: ReadPlan = {
     slackMs: () => frontend.readPlan.slackMs(),
@@ -426,7 +426,7 @@ export function serveFrontend(
     frontend.unreadyCause() ?? (listener.isOpen ? undefined : 'the BGP port is not open yet');
 
   return {
-    listening: Promise.all([frontend.canReflect, warmUp(frontend.isClusterRunning)]).then(() =>
+    listening: Promise.all([frontend.canReflect, warmUp(frontend.hasRealWork)]).then(() =>
       listener.listen(settings),
     ),
     unreadyCause,

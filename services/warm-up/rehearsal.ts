@@ -9,7 +9,7 @@ import { stoppableClock } from './stoppable-clock.ts';
 /** Code that has met only one reflector is compiled for that one's callbacks, and thrown away when it meets the real one. */
 const ROUNDS = [
   { aps: 4, turns: 20 },
-  { aps: 64, turns: 280 },
+  { aps: 64, turns: 1000 },
 ] as const;
 const TABLES_PER_TURN = 16;
 /** Large batches and small ones take different ways through the code. */

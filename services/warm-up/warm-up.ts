@@ -6,17 +6,24 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Directory } from '../cluster/directory.ts';
 import { HEARTBEAT_MS } from '../cluster/transport.ts';
+import { systemClock, waitAtMost } from '../lib/scheduling/clock.ts';
 import type { ServiceContext } from '../process/service.ts';
 import { offersEvpn } from '../settings/settings.ts';
 
-/** Takes `warmUpSeconds` at most, and ends at once when `hasRealWork` says so. Without EVPN there will be no APs. */
-export async function warmUp({ settings, log }: ServiceContext, hasRealWork = (): boolean => false): Promise<void> {
+/**
+ * Resolves when the BGP port may open, which is after `warmUpSeconds` at the latest. Load balancers and APs take a while
+ * to notice an open port, so the rehearsal goes on to its end, or until `hasRealWork` says so. Without EVPN there will be no APs.
+ */
+export async function warmUp({ settings, log }: ServiceContext, hasRealWork: () => boolean): Promise<void> {
+  if (settings.warmUpSeconds === 0 || !offersEvpn(settings) || hasRealWork()) return;
   const startedAt = performance.now();
-  const isOver = (): boolean => performance.now() - startedAt >= 1000 * settings.warmUpSeconds || hasRealWork();
-  if (!offersEvpn(settings) || isOver()) return;
-  const { rehearse } = await import('./rehearsal.ts');
-  const bytes = await rehearse(settings.defaultGroup, log.child({}, { level: 'silent' }), isOver);
-  log.debug({ ms: Math.round(performance.now() - startedAt), bytes }, 'warmed up');
+  const rehearsed = import('./rehearsal.ts')
+    .then(({ rehearse }) => rehearse(settings.defaultGroup, log.child({}, { level: 'silent' }), hasRealWork))
+    .then(
+      (bytes) => log.debug({ ms: Math.round(performance.now() - startedAt), bytes }, 'warmed up'),
+      (error) => log.warn({ cause: String(error) }, 'cannot warm up, so the first seconds will be slower'),
+    );
+  await waitAtMost(systemClock, 1000 * settings.warmUpSeconds, (done) => void rehearsed.then(done));
 }
 
 /** A part that joins a running cluster may be needed at once, so it does not warm up. */
