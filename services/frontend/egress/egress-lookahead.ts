@@ -129,8 +129,7 @@ export class EgressLookahead {
     admissions.prefetchMembers(this.#targets, receivers);
     let checksum = 0;
     for (const { slot, backlog, sentRouteTypes } of receivers) checksum ^= slot ^ backlog.size ^ sentRouteTypes;
-    for (const { sink } of receivers) checksum ^= Number(sink.isBulk);
-    for (const { sink } of receivers) checksum ^= Number(sink.isBlocked);
+    for (const { parcel } of receivers) checksum ^= parcel?.end ?? 0;
     hashes.checksum ^= checksum;
     receivers.length = 0;
   }

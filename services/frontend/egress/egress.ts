@@ -99,7 +99,6 @@ export class Egress {
       clock,
       tables,
       offers,
-      admissions,
       views,
       pathLists,
       byPrefix,

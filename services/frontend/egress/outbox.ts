@@ -5,10 +5,8 @@ import { type Clock, coalesce } from '../../lib/scheduling/clock.ts';
 import { Queue } from '../../lib/scheduling/queue.ts';
 import { Budget } from '../../lib/scheduling/tasks.ts';
 import type { SharedTables } from '../rib/shared-tables.ts';
-import type { Admissions } from './admissions.ts';
 import { LISTED_ROUTES, Waiting } from './backlog.ts';
 import { BacklogLists } from './backlog-lists.ts';
-import { BacklogLookahead } from './backlog-lookahead.ts';
 import type { Offers } from './offers.ts';
 import type { PathLists } from './path-lists.ts';
 import type { Receiver } from './receiver.ts';
@@ -31,7 +29,6 @@ export interface OutboxScope {
   readonly clock: Clock;
   readonly tables: SharedTables;
   readonly offers: Offers;
-  readonly admissions: Admissions;
   readonly views: Views;
   readonly pathLists: PathLists;
   readonly byPrefix: PrefixIndex<Receiver>;
@@ -51,24 +48,24 @@ export class Outbox implements UpdateGroupScope {
   readonly lists: BacklogLists = new BacklogLists();
   readonly batch: UpdateBatch;
   readonly updateGroup: UpdateGroup;
+  readonly unhurried: UnhurriedWrites;
   readonly #budget = new Budget(STEPS_PER_TURN);
   readonly #flushSoon: () => void;
   readonly #isCrowded: () => boolean;
   readonly #isBusy: () => boolean;
-  readonly #lookahead: BacklogLookahead;
-  readonly #unhurried: UnhurriedWrites;
   readonly #onWritten: (receiver: Receiver) => void;
   readonly #dumping = new Queue<Receiver>();
   readonly #others = new Queue<Receiver>();
   #arrivals: Receiver[] = [];
-  /** Those of them whose backlog may have waited for a while. */
-  readonly #longWaiting: Receiver[] = [];
+  /** Those whose backlog has only routes that can wait. */
+  readonly #toPack = new Queue<Receiver>();
+  /** See `Column`. */
+  checksum = 0;
 
   constructor(scope: OutboxScope) {
-    const { clock, tables, offers, admissions, views, pathLists, byPrefix, isCrowded, isBusy, onWritten } = scope;
+    const { clock, tables, offers, views, pathLists, byPrefix, isCrowded, isBusy, onWritten } = scope;
     this.#isBusy = isBusy;
-    this.#lookahead = new BacklogLookahead(tables, offers, admissions, this.lists);
-    this.#unhurried = new UnhurriedWrites(clock, (receiver) => this.enqueue(receiver));
+    this.unhurried = new UnhurriedWrites(clock, (receiver) => this.enqueue(receiver));
     this.#onWritten = onWritten;
     this.#isCrowded = isCrowded;
     this.tables = tables;
@@ -87,7 +84,7 @@ export class Outbox implements UpdateGroupScope {
     const waiting = receiver.backlog.add(route, held ? Waiting.held : Waiting.unsent);
     if (waiting === Waiting.no) {
       this.tables.routes.retain(route);
-      if (canWait && this.#isBusy()) this.#unhurried.add(receiver);
+      if (canWait && this.#isBusy()) this.#packSoon(receiver);
       else this.enqueue(receiver);
     } else if (waiting === Waiting.unsent && !visible) {
       this.cancel(receiver, route);
@@ -98,7 +95,7 @@ export class Outbox implements UpdateGroupScope {
 
   /** What was noted as able to wait may be wanted now. */
   hurry(receiver: Receiver): void {
-    if (receiver.isUnhurried && receiver.backlog.size > 0) this.enqueue(receiver);
+    if (receiver.parcel || receiver.isUnhurried) this.enqueue(receiver);
   }
 
   /** Has the route's current view sent whether it has changed or not. */
@@ -116,24 +113,60 @@ export class Outbox implements UpdateGroupScope {
   enqueue(receiver: Receiver): void {
     if (receiver.isQueued) return;
     receiver.isQueued = true;
+    receiver.isUrgent = true;
     this.#arrivals.push(receiver);
-    if (receiver.isUnhurried) this.#longWaiting.push(receiver);
     this.#flushSoon();
   }
 
   /** One turn's worth. Receivers with more to send go to the back, so that a large table holds up no small change. */
   flush(): void {
     this.updateGroup.flush();
-    // Sorting them all in one go lets the processor fetch their sessions from memory side by side.
+    this.#prefetch(this.#arrivals);
     for (const receiver of this.#arrivals) (receiver.sink.isBulk ? this.#dumping : this.#others).push(receiver);
     this.#arrivals = [];
-    if (this.#longWaiting.length > 0) this.#lookahead.prefetch(this.#longWaiting.splice(0));
     this.#budget.renew();
     const waiting = this.#dumping.size;
     this.#serveFrom(this.#others, this.#others.size);
     this.#budget.renew();
     this.#serveFrom(this.#dumping, this.#isCrowded() ? Math.max(CROWDED_MIN_WRITES, waiting / CROWDED_TURNS) : waiting);
-    if (this.#others.size + this.#dumping.size > 0) this.#flushSoon();
+    this.#budget.renew();
+    while (this.#toPack.size > 0 && !this.#budget.exhausted) this.#pack(this.#toPack.take());
+    if (this.#others.size + this.#dumping.size + this.#toPack.size > 0) this.#flushSoon();
+  }
+
+  #prefetch(receivers: readonly Receiver[]): void {
+    let checksum = 0;
+    for (const { sink } of receivers) checksum ^= Number(sink.isBulk);
+    for (const { sink } of receivers) checksum ^= Number(sink.isBlocked);
+    this.checksum = checksum;
+  }
+
+  #packSoon(receiver: Receiver): void {
+    if (receiver.isUnhurried) return;
+    receiver.isUnhurried = true;
+    this.#toPack.push(receiver);
+    this.#flushSoon();
+  }
+
+  /** It does not look at the socket. If that is blocked, one write gets through before `#serve` finds it so. */
+  #pack(receiver: Receiver): void {
+    const { backlog } = receiver;
+    receiver.isUnhurried = false;
+    if (receiver.isUrgent || receiver.isClosed || backlog.size === 0) return;
+    this.#budget.spend(Math.min(backlog.size, LISTED_ROUTES));
+    this.batch.build(receiver);
+    const isPacked = this.batch.putInto(this.unhurried.parcelOf(receiver), receiver);
+    if (!isPacked) this.#send(receiver);
+    if (!isPacked || backlog.size > 0 || this.batch.late.areDue(receiver)) this.enqueue(receiver);
+  }
+
+  /** Writes the receiver's parcel and the batch, in one piece if they fit. */
+  #send(receiver: Receiver): void {
+    const { parcel, sink } = receiver;
+    const isPacked = parcel !== undefined && this.batch.putInto(parcel, receiver);
+    if (parcel && parcel.end > parcel.start) sink.sendUpdates(parcel.page, parcel.start, parcel.end, parcel);
+    if (!isPacked) this.batch.sendTo(receiver);
+    this.unhurried.endWait(receiver);
   }
 
   #serveFrom(queue: Queue<Receiver>, most: number): void {
@@ -143,11 +176,12 @@ export class Outbox implements UpdateGroupScope {
   #serve(receiver: Receiver): void {
     const { backlog, sink } = receiver;
     receiver.isQueued = false;
-    receiver.isUnhurried = false;
+    if (receiver.isClosed) this.unhurried.endWait(receiver);
     if (receiver === this.updateGroup.standIn || receiver.isInUpdateGroup || receiver.isClosed) return;
     if (receiver.isCatchingUp) this.#onWritten(receiver);
     // The session enqueues the receiver again when the peer has read what is waiting.
     if (sink.isBlocked) return;
+    receiver.isUrgent = receiver.isQueued;
     if (receiver.owesRefreshBegin !== 0) this.#beginRefresh(receiver);
     const waiting = backlog.size + (receiver.lateWithdrawals?.size ?? 0);
     this.batch.build(receiver);
@@ -155,7 +189,7 @@ export class Outbox implements UpdateGroupScope {
       receiver.owesEndOfRib = false;
       this.batch.appendEndOfRib(receiver);
     }
-    this.batch.sendTo(receiver);
+    this.#send(receiver);
     this.#budget.spend(STEPS_PER_WRITE + Math.min(waiting, LISTED_ROUTES));
     if (receiver.owesRefreshEnd !== 0) this.#endRefreshIfDone(receiver);
     if (backlog.size > 0 || this.batch.late.areDue(receiver)) this.enqueue(receiver);

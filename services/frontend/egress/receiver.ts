@@ -8,6 +8,7 @@ import { Backlog } from './backlog.ts';
 import type { BacklogLists } from './backlog-lists.ts';
 import type { ExportFilter, FilterCause } from './export-filter.ts';
 import type { SentPaths } from './sent-paths.ts';
+import type { Parcel } from './unhurried-writes.ts';
 
 /** Of the features that are the type of an attribute or a community, a receiver notes only so many. */
 const MAX_SENT_FEATURES = 32;
@@ -104,8 +105,11 @@ export class Receiver {
   isCatchingUp = false;
   isInUpdateGroup = false;
   isQueued = false;
-  /** See `UnhurriedWrites`. */
+  /** It is queued, or was blocked when its turn came. */
+  isUrgent = false;
+  /** Its backlog is about to be put into its parcel. See `UnhurriedWrites`. */
   isUnhurried = false;
+  parcel: Parcel | undefined = undefined;
   unhurriedWaits = 0;
   isClosed = false;
   owesEndOfRib = false;

@@ -20,6 +20,7 @@ import type { PathLists } from './path-lists.ts';
 import type { Receiver, UpdateTally } from './receiver.ts';
 import type { SentPaths } from './sent-paths.ts';
 import { FIRST_PATH_ID } from './sent-paths.ts';
+import type { Parcel } from './unhurried-writes.ts';
 import type { Views } from './views.ts';
 
 /** A batch ends when its routes' attributes add up to this, since the socket must hold what the peer has not read. */
@@ -102,6 +103,12 @@ export class UpdateBatch {
     if (this.#out.length === 0) return;
     receiver.noteSent(this.#routeTypes, this.#features);
     receiver.sink.sendUpdates(this.#out.bytes, 0, this.#out.length, this.#tally);
+  }
+
+  /** In place of `sendTo`. False if the parcel has no room for it. */
+  putInto(parcel: Parcel, receiver: Receiver): boolean {
+    receiver.noteSent(this.#routeTypes, this.#features);
+    return parcel.add(this.#out.bytes, this.#out.length, this.#tally);
   }
 
   /** Leaves out the receiver's own routes and the families that it lacks, and sends each run of the others in one piece. */
