@@ -39,7 +39,9 @@ export async function startStandalone(context: ServiceContext): Promise<Service>
     directory: workerDirectory,
   });
   registerWorkerMetrics(registry, worker);
-  const server = serveFrontend({ settings, clock, log, bus, dial, directory }, context, (hasRealWork) => warmUp(context, hasRealWork));
+  const server = serveFrontend({ settings, clock, log, bus, dial, directory }, context, (hasRealWork) =>
+    warmUp(context, hasRealWork),
+  );
   serveAdmin(grpc, context, [
     { directory, answers: server.answers },
     {

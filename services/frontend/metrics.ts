@@ -157,6 +157,11 @@ export function registerFrontendMetrics(registry: Registry, sources: MetricSourc
       "Joins of assisted peers that still wait for the target's MAC routes.",
       () => egress.holds.size,
     )
+    .gauge(
+      'frontend_unhurried_sessions',
+      'Sessions whose predicted or lingering routes wait for their next write.',
+      () => egress.outbox.unhurried.size,
+    )
     .gauge('frontend_rtc_routes', 'RTC routes that the sessions here have announced.', () => tries.size)
     .gauge(
       'frontend_offers',

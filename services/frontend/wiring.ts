@@ -426,9 +426,7 @@ export function serveFrontend(
     frontend.unreadyCause() ?? (listener.isOpen ? undefined : 'the BGP port is not open yet');
 
   return {
-    listening: Promise.all([frontend.canReflect, warmUp(frontend.hasRealWork)]).then(() =>
-      listener.listen(settings),
-    ),
+    listening: Promise.all([frontend.canReflect, warmUp(frontend.hasRealWork)]).then(() => listener.listen(settings)),
     unreadyCause,
     answers() {
       answers ??= import('./admin/answers.ts').then(({ frontendAnswers }) =>

@@ -58,6 +58,7 @@ export class InMemoryReflector {
   readonly #bus = new MemoryTransport(this.#clock);
   readonly #tuning: Tuning;
   readonly #dial: Dial;
+  readonly #setBlocked = new Map<SpeakerProtocol, (isBlocked: boolean) => void>();
   #parts = 0;
   #peers = 0;
 
@@ -133,7 +134,7 @@ export class InMemoryReflector {
       sent.push(bytes);
       readSoon();
     });
-    const listener = frontend.accept({
+    const connection = {
       remote: { host: '127.0.0.1', port: this.#peers },
       local: { host: '127.0.0.1', port: 179 },
       isBlocked: false,
@@ -149,10 +150,20 @@ export class InMemoryReflector {
         isPaused = true;
         onClose();
       },
+    };
+    const listener = frontend.accept(connection);
+    this.#setBlocked.set(speaker, (isBlocked) => {
+      connection.isBlocked = isBlocked;
+      if (!isBlocked) listener.drained();
     });
     speaker.start();
     this.turnsUntil(() => speaker.established && !isReadDue);
     return speaker;
+  }
+
+  /** Makes the peer's socket seem full. What is written to it arrives all the same. */
+  setBlocked(peer: SpeakerProtocol, isBlocked: boolean): void {
+    this.#setBlocked.get(peer)?.(isBlocked);
   }
 
   #newPart(role: 'frontend' | 'worker', written: object, log: Logger) {

@@ -86,6 +86,50 @@ describe('a route for a peer that has its target only in case', () => {
     expect(turnsToArrive()).toBeLessThan(SOON);
   });
 
+  /** Announces 200 more routes, a few in each flush, and withdraws every second one again. Returns the keys of the rest. */
+  function churn(reflector, origin) {
+    const routes = Array.from({ length: 200 }, (_, i) => macRoute(10_000 + i, { targets: [LINGERING] }));
+    for (let i = 0; i < routes.length; i += 10) {
+      for (const added of routes.slice(i, i + 10)) origin.announce(added);
+      makeBusy(reflector, origin, 20_000 + 200 * i);
+      for (let gone = i; gone < i + 10; gone += 2) origin.withdraw(routes[gone]);
+    }
+    reflector.settle();
+    return [route, ...routes.filter((_, i) => i % 2 === 1)].map(({ key }) => key).sort();
+  }
+
+  test('goes sooner when many wait, and in order', () => {
+    const { reflector, origin, peer } = waiting();
+    const keys = churn(reflector, origin);
+    expect(peer.table.size).toBeGreaterThan(70);
+    reflector.turn(1100);
+    expect([...peer.table.keys()].sort()).toEqual(keys);
+    const { counters, egress } = reflector.frontend.view;
+    expect([counters.announcementsSent, counters.withdrawalsSent, egress.outbox.unhurried.size]).toEqual([201, 100, 0]);
+  });
+
+  test('is not piled onto a full socket', () => {
+    const { reflector, origin, peer } = waiting();
+    reflector.setBlocked(peer, true);
+    const keys = churn(reflector, origin);
+    reflector.turn(1100);
+    expect(peer.table.size).toBeLessThan(50);
+    reflector.setBlocked(peer, false);
+    reflector.turn(SOON);
+    expect([...peer.table.keys()].sort()).toEqual(keys);
+  });
+
+  test('is given up with the session', () => {
+    const { reflector, peer } = waiting();
+    const { unhurried } = reflector.frontend.view.egress.outbox;
+    reflector.setBlocked(peer, true);
+    reflector.turn(1100);
+    expect(unhurried.size).toBe(1);
+    peer.notify('administrativeShutdown');
+    reflector.turn(SOON);
+    expect(unhurried.size).toBe(0);
+  });
+
   test.for([LINGERING, '65000:0/56'])('goes when the peer joins %s', (membership) => {
     const { peer, turnsToArrive } = waiting();
     peer.join(membership);

@@ -33,10 +33,14 @@ test.for([{}, { membership: 'inferred', mobility: 'assist', predict: true }])(
   },
 );
 
+function logInto(lines: string[]) {
+  return pino({ level: 'debug' }, { write: (line) => void lines.push(JSON.parse(line).msg) });
+}
+
 /** Returns what it has logged, and how often it has asked for real work. */
 async function warmUpWith(warmUpSeconds: number, asksUntilWork: number, families = ['evpn']) {
   const lines: string[] = [];
-  const log = pino({ level: 'debug' }, { write: (line) => void lines.push(JSON.parse(line).msg) });
+  const log = logInto(lines);
   let asks = 0;
   await warmUp({ settings: parseSettings({ warmUpSeconds, families }), log } as never, () => ++asks >= asksUntilWork);
   return { lines, asks };
@@ -47,4 +51,13 @@ test('warming up ends as soon as there is real work, and does not begin if it is
   expect(await warmUpWith(600, 1)).toEqual({ lines: [], asks: 1 });
   expect(await warmUpWith(600, 5, ['vpnv4'])).toEqual({ lines: [], asks: 0 });
   expect(await warmUpWith(0, 5)).toEqual({ lines: [], asks: 0 });
+});
+
+test('the port may open while warming up goes on', async () => {
+  const lines: string[] = [];
+  let hasRealWork = false;
+  await warmUp({ settings: parseSettings({ warmUpSeconds: 0.001 }), log: logInto(lines) } as never, () => hasRealWork);
+  expect(lines).toEqual([]);
+  hasRealWork = true;
+  await expect.poll(() => lines, { timeout: 20_000 }).toEqual(['warmed up']);
 });

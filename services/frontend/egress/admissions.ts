@@ -146,11 +146,6 @@ export class Admissions {
     this.#index.prefetchSlots(hashes);
   }
 
-  /** Turns those into the rows that they probably mean. */
-  lookUp(hashes: Column): void {
-    this.#index.lookUp(hashes);
-  }
-
   /** Uses up a column of targets, and adds their first few members to the list. */
   prefetchMembers(targets: Column, receivers: Receiver[]): void {
     this.rows.prefetchLists(

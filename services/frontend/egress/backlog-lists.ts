@@ -1,5 +1,4 @@
 import { ShortChain } from '../../lib/tables/chain.ts';
-import type { Column } from '../../lib/tables/column.ts';
 import { HASH_SEED } from '../../lib/tables/hash-index.ts';
 import { NONE, Rows } from '../../lib/tables/rows.ts';
 
@@ -8,8 +7,6 @@ const ROUTE = 1;
 const WAITING = 2;
 const NEXT = 3;
 const NEXT_IN_BUCKET = 4;
-/** The routes of a few small targets. */
-const USUAL_ROUTES = 32;
 
 const MIN_BUCKET_BITS = 12;
 /** Buckets that a burst has left nearly empty would cost a trip to memory for every look. */
@@ -47,10 +44,6 @@ export class BacklogLists {
 
   route(row: number): number {
     return this.#rows.get(row, ROUTE);
-  }
-
-  next(row: number): number {
-    return this.#rows.get(row, NEXT);
   }
 
   /** 0 for `NONE`. */
@@ -91,18 +84,6 @@ export class BacklogLists {
     this.#buckets[bucket] = this.#ofBucket.remove(this.#buckets[bucket], row);
     rows.release(row);
     return next;
-  }
-
-  /** For the lookahead: turns a column of the first rows of lists into their routes. */
-  prefetch(column: Column): void {
-    const rows = this.#rows;
-    rows.prefetchLists(column, NEXT, USUAL_ROUTES);
-    const { values, size } = column;
-    let sum = 0;
-    for (let i = 0; i < size; i++)
-      sum ^= this.#buckets[this.#bucketOf(rows.get(values[i], LIST), this.route(values[i]))];
-    column.checksum ^= sum;
-    rows.follow(column, ROUTE);
   }
 
   #bucketOf(list: number, route: number): number {

@@ -33,11 +33,6 @@ export class Backlog {
     this.#lists = lists;
   }
 
-  /** `NONE` while it is kept as bits. */
-  get firstRow(): number {
-    return this.#first;
-  }
-
   get(route: number): number {
     return this.#bits ? this.#bits.get(route) : this.#lists.waiting(this.#rowOf(route));
   }

@@ -176,6 +176,7 @@ export class Egress {
     receiver.isClosed = true;
     this.#bySession.delete(receiver.session);
     this.receivers.delete(receiver);
+    this.outbox.unhurried.endWait(receiver);
     this.#deferred.endColdStart(receiver);
     this.#closedReceivers.add(receiver);
   }

@@ -310,10 +310,6 @@ export class Offers {
     this.#tables.routes.rows.prefetch(this.rows.follow(offers, ROUTE));
   }
 
-  prefetchTargets(offers: Column): void {
-    this.#tables.targets.rows.prefetch(this.rows.follow(offers, TARGET));
-  }
-
   prefetchAttributes(offers: Column): void {
     this.#tables.attributeSets.rows.prefetch(this.rows.follow(offers, ATTRIBUTES));
   }

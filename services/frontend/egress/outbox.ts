@@ -49,6 +49,8 @@ export class Outbox implements UpdateGroupScope {
   readonly batch: UpdateBatch;
   readonly updateGroup: UpdateGroup;
   readonly unhurried: UnhurriedWrites;
+  /** See `Column`. */
+  checksum = 0;
   readonly #budget = new Budget(STEPS_PER_TURN);
   readonly #flushSoon: () => void;
   readonly #isCrowded: () => boolean;
@@ -59,8 +61,6 @@ export class Outbox implements UpdateGroupScope {
   #arrivals: Receiver[] = [];
   /** Those whose backlog has only routes that can wait. */
   readonly #toPack = new Queue<Receiver>();
-  /** See `Column`. */
-  checksum = 0;
 
   constructor(scope: OutboxScope) {
     const { clock, tables, offers, views, pathLists, byPrefix, isCrowded, isBusy, onWritten } = scope;
@@ -134,6 +134,7 @@ export class Outbox implements UpdateGroupScope {
     if (this.#others.size + this.#dumping.size + this.#toPack.size > 0) this.#flushSoon();
   }
 
+  /** Short loops let the processor fetch their sessions from memory side by side. */
   #prefetch(receivers: readonly Receiver[]): void {
     let checksum = 0;
     for (const { sink } of receivers) checksum ^= Number(sink.isBulk);
@@ -176,7 +177,6 @@ export class Outbox implements UpdateGroupScope {
   #serve(receiver: Receiver): void {
     const { backlog, sink } = receiver;
     receiver.isQueued = false;
-    if (receiver.isClosed) this.unhurried.endWait(receiver);
     if (receiver === this.updateGroup.standIn || receiver.isInUpdateGroup || receiver.isClosed) return;
     if (receiver.isCatchingUp) this.#onWritten(receiver);
     // The session enqueues the receiver again when the peer has read what is waiting.

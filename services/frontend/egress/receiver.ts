@@ -7,8 +7,8 @@ import { NONE } from '../../lib/tables/rows.ts';
 import { Backlog } from './backlog.ts';
 import type { BacklogLists } from './backlog-lists.ts';
 import type { ExportFilter, FilterCause } from './export-filter.ts';
+import type { Parcel, UpdateTally } from './parcel.ts';
 import type { SentPaths } from './sent-paths.ts';
-import type { Parcel } from './unhurried-writes.ts';
 
 /** Of the features that are the type of an attribute or a community, a receiver notes only so many. */
 const MAX_SENT_FEATURES = 32;
@@ -28,12 +28,6 @@ export interface Sink {
   routeTooLarge(nlri: Buffer, bytes: number): void;
   routeFiltered(cause: FilterCause): void;
   now(): number;
-}
-
-export interface UpdateTally {
-  messages: number;
-  announcements: number;
-  withdrawals: number;
 }
 
 /** What the two OPENs have settled about the routes that the peer is sent. */

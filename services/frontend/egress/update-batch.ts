@@ -16,11 +16,11 @@ import type { Withholding } from './export-filter.ts';
 import { ExportRules } from './export-rules.ts';
 import { LateWithdrawals } from './late-withdrawals.ts';
 import type { Offers } from './offers.ts';
+import type { Parcel, UpdateTally } from './parcel.ts';
 import type { PathLists } from './path-lists.ts';
-import type { Receiver, UpdateTally } from './receiver.ts';
+import type { Receiver } from './receiver.ts';
 import type { SentPaths } from './sent-paths.ts';
 import { FIRST_PATH_ID } from './sent-paths.ts';
-import type { Parcel } from './unhurried-writes.ts';
 import type { Views } from './views.ts';
 
 /** A batch ends when its routes' attributes add up to this, since the socket must hold what the peer has not read. */
