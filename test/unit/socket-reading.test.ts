@@ -128,7 +128,7 @@ test('the lookahead takes any bytes for the routes of an UPDATE, and stores noth
         attribute.length,
         ...attribute,
       );
-      lookahead.note(sender, message, message.length);
+      lookahead.note(sender, message, 0, message.length);
       lookahead.prefetch();
       expect([tables.routes.rows.size, tables.attributeSets.rows.size, tries.size]).toEqual([0, 0, 0]);
     },

@@ -16,6 +16,8 @@ import type { RtcTries } from './rtc-tries.ts';
 import type { Sender } from './sender.ts';
 
 const CAPACITY = 1024;
+/** Of one peer at a time. What these need stays in the cache until they are applied. */
+const MAX_BYTES = 8192;
 /** Of an RTC route for a whole target. */
 const RTC_ROUTE_BYTES = 13;
 
@@ -37,11 +39,13 @@ export class IngressLookahead {
     this.#needs = needs;
   }
 
-  /** A chunk that begins inside a message is skipped. */
-  note(sender: Sender, chunk: Buffer, length: number): void {
-    for (let start = 0, end = 0; start + HEADER_BYTES + 4 <= length; start = end) {
+  /** Returns how many messages it has noted, which is none if `from` lies inside one. */
+  note(sender: Sender, chunk: Buffer, from: number, to: number): number {
+    let messages = 0;
+    for (let start = from, end = 0; start + HEADER_BYTES + 4 <= to && start < from + MAX_BYTES; start = end) {
       end = start + readU16(chunk, start + MARKER_BYTES);
-      if (readI32(chunk, start) !== -1 || end < start + HEADER_BYTES || end > length) return;
+      if (readI32(chunk, start) !== -1 || end < start + HEADER_BYTES || end > to) break;
+      messages++;
       if (chunk[start + HEADER_BYTES - 1] !== MessageType.update) continue;
       for (const cursor = this.#cursor.open(chunk, start + HEADER_BYTES + 4, end); cursor.next(); ) {
         const hasRoutes = cursor.type === AttributeType.mpReach || cursor.type === AttributeType.mpUnreach;
@@ -50,6 +54,7 @@ export class IngressLookahead {
         break;
       }
     }
+    return messages;
   }
 
   /** For all that has been noted since the last time. */

@@ -32,6 +32,8 @@ export interface EstablishedHandler {
   /** For the lookahead. The first reads what a roam will need of the session, and returns any number made of it. */
   prefetch(): number;
   expect(chunk: Buffer, length: number): void;
+  /** The lookahead for the next messages of a table. Returns how many it has covered. */
+  lookAhead(bytes: Buffer, start: number, end: number): number;
   /** Each whole message, before it is acted on. */
   received(bytes: Buffer, start: number, end: number): void;
   /** Returns the work done, in steps. While `isMidUpdate` holds, it must be called with the same message again. */
@@ -73,6 +75,7 @@ export class BgpConnection implements ConnectionListener, SessionHandler {
   #messagesSent = 0;
   #isPaused = false;
   #isBulk = false;
+  #messagesAhead = 0;
   /** The work since reading began, and the part of it that the scheduler has not been told of. */
   #readSteps = 0;
   #unchargedSteps = 0;
@@ -248,6 +251,9 @@ export class BgpConnection implements ConnectionListener, SessionHandler {
   received(bytes: Buffer, start: number, end: number): void {
     this.#messagesReceived++;
     if (bytes[start + HEADER_BYTES - 1] !== MessageType.update) this.#unchargedSteps += MESSAGE_STEPS;
+    if (this.#isBulk && this.#handler && --this.#messagesAhead <= 0) {
+      this.#messagesAhead = this.#handler.lookAhead(bytes, start, this.#machine.inputEnd);
+    }
     if (this.#handler) this.#handler.received(bytes, start, end);
     else if (!this.#open) this.#firstMessage = Buffer.from(bytes.subarray(start, end));
   }

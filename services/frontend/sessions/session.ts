@@ -191,7 +191,14 @@ export class Session implements EstablishedHandler, Sink {
   }
 
   expect(chunk: Buffer, length: number): void {
-    this.#needs.lookahead.note(this.sender, chunk, length);
+    this.#needs.lookahead.note(this.sender, chunk, 0, length);
+  }
+
+  lookAhead(bytes: Buffer, start: number, end: number): number {
+    const { lookahead } = this.#needs;
+    const messages = lookahead.note(this.sender, bytes, start, end);
+    lookahead.prefetch();
+    return messages;
   }
 
   received(bytes: Buffer, start: number, end: number): void {

@@ -18,6 +18,11 @@ export class Framer {
   #filled = 0;
   #borrowed = false;
 
+  /** Where what has been received ends in `bytes`. */
+  get filled(): number {
+    return this.#filled;
+  }
+
   /** The chunk is borrowed until `keepRest`. */
   push(chunk: Buffer, length: number = chunk.length): void {
     const unread = this.#filled - this.end;

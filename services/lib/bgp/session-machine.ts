@@ -100,6 +100,11 @@ export class SessionMachine {
     return this.#framer.end ^ Number(this.heardAt > 0);
   }
 
+  /** While a message is handled: where the input that follows it in the same bytes ends. */
+  get inputEnd(): number {
+    return this.#framer.filled;
+  }
+
   /** Goes on with the messages that are already here. */
   resume(now: number): void {
     const framer = this.#framer;

@@ -179,8 +179,6 @@ export class BatchReader {
     const chunk = this.#bulkChunk;
     chunk.socket = socket;
     this.#read(chunk);
-    socket.listener?.expect?.(chunk.bytes, chunk.length);
-    this.#plan.prefetch();
     this.#deliver(chunk);
     chunk.socket = undefined;
   }
