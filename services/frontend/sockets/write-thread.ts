@@ -8,6 +8,7 @@ import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import type { Logger } from 'pino';
 import { copyBytes } from '../../lib/bytes/bytes.ts';
+import { IdleMeter } from './idle-meter.ts';
 import {
   COMPLETED,
   createWriteQueue,
@@ -19,10 +20,11 @@ import {
   SUBMITTED,
 } from './write-queue.ts';
 
-/** Waking the thread costs more than a few writes do. */
-const OWN_WRITES_PER_TURN = 8;
+/** Waking the thread costs more than a few writes do. So the main thread makes a turn's first, and more if it has the time. */
+const FEW_WRITES = 8;
 /** A front-end that never has this many in a turn is spared the thread's memory. */
-const WRITES_TO_START = 64;
+const MANY_WRITES = 64;
+const IDLE_SHARE_FOR_MANY = 0.4;
 /** A halt can fall between our look and our wait, and is then seen this much later. */
 const LOOK_AGAIN_MS = 1;
 
@@ -40,6 +42,7 @@ export class WriteThread {
   readonly #queue = createWriteQueue();
   readonly #writers: (Writer | undefined)[] = new Array(MAX_JOBS).fill(undefined);
   readonly #log: Logger;
+  readonly #idle = new IdleMeter();
   #mayStart: boolean;
   #isReady = false;
   /** Jobs since the start. Unlike the 32-bit copies in the queue, they do not wrap. `#completed` may lag the thread. */
@@ -47,6 +50,7 @@ export class WriteThread {
   #completed = 0;
   #usedBytes = 0;
   #writesInTurn = 0;
+  #ownWrites = FEW_WRITES;
 
   constructor(log: Logger, hasSpareCore: boolean = availableParallelism() > 1) {
     this.#log = log;
@@ -62,7 +66,7 @@ export class WriteThread {
   /** A writer's bytes reach its socket in the order of these calls. They are only borrowed. */
   write(writer: Writer, bytes: Buffer, start: number, end: number): void {
     if (this.#writesInTurn++ === 0) this.#beginTurn();
-    const isWorthIt = this.#isReady && this.#writesInTurn > OWN_WRITES_PER_TURN;
+    const isWorthIt = this.#isReady && this.#writesInTurn > this.#ownWrites;
     const isForThread = isWorthIt || this.#isWriting(writer);
     if (isForThread && this.#hasRoom(end - start)) {
       this.#submit(writer, bytes, start, end);
@@ -127,12 +131,13 @@ export class WriteThread {
   }
 
   #beginTurn(): void {
+    if (this.#isReady) this.#ownWrites = this.#idle.share() > IDLE_SHARE_FOR_MANY ? MANY_WRITES : FEW_WRITES;
     this.#catchUp();
     queueMicrotask(this.#endTurn);
   }
 
   readonly #endTurn = (): void => {
-    if (this.#mayStart && this.#writesInTurn >= WRITES_TO_START) this.#start();
+    if (this.#mayStart && this.#writesInTurn >= MANY_WRITES) this.#start();
     this.#writesInTurn = 0;
     if (this.#submitted > this.#completed) Atomics.notify(this.#queue.state, SUBMITTED);
   };
