@@ -11,12 +11,21 @@ export class Tuning {
   readonly sliceSteps: number;
   /** The route tables are compact even where there is EVPN. */
   readonly packsEvpn: boolean;
+  /** Routes that can wait do so however few the roams are. */
+  readonly isAlwaysBusy: boolean;
   readonly #scale: number;
   readonly #stepsBeforeWrap: number | undefined;
 
-  constructor(changes: { sliceSteps?: number; scale?: number; stepsBeforeWrap?: number; packsEvpn?: boolean }) {
+  constructor(changes: {
+    sliceSteps?: number;
+    scale?: number;
+    stepsBeforeWrap?: number;
+    packsEvpn?: boolean;
+    isAlwaysBusy?: boolean;
+  }) {
     this.sliceSteps = changes.sliceSteps ?? SLICE_STEPS;
     this.packsEvpn = changes.packsEvpn ?? false;
+    this.isAlwaysBusy = changes.isAlwaysBusy ?? false;
     this.#scale = changes.scale ?? 1;
     this.#stepsBeforeWrap = changes.stepsBeforeWrap;
   }

@@ -26,12 +26,12 @@ export class Scene {
   topology: WrittenTopology | undefined;
   #staticTargets: readonly string[] = FIRST_STATIC_TARGETS;
 
-  constructor(world: World, plan: Plan) {
+  constructor(world: World, plan: Plan, isAlwaysBusy = false) {
     const settings = settingsFor(plan, FIRST_STATIC_TARGETS);
     const cluster = new Cluster(
       world,
       settings,
-      new Tuning({ ...plan.sizes, packsEvpn: Boolean(plan.fabric?.vpnShare) }),
+      new Tuning({ ...plan.sizes, isAlwaysBusy, packsEvpn: Boolean(plan.fabric?.vpnShare) }),
     );
     this.world = world;
     this.plan = plan;

@@ -49,7 +49,7 @@ async function play(world: World, seed: number, isLogging: boolean): Promise<voi
   const plan = hasExits ? withExits(world, mixed) : mixed;
   const { routers, ...rest } = plan;
   for (const line of [rest, ...routers]) world.tell(JSON.stringify(line));
-  const scene = new Scene(world, plan);
+  const scene = new Scene(world, plan, seed % 10 === 7);
   scene.cluster.isLogging = isLogging;
   const firstChanges = plan.wifi ? 0 : FIRST_CHANGES_PER_ROUTER * routers.length;
   for (let i = 0; i < firstChanges; i++) changeTable(scene, world.pick(scene.routers));

@@ -94,7 +94,7 @@ export class Egress {
     const views = new Views(tables, offers, admissions);
     const onWritten = (receiver: Receiver): void => this.catchUp.resume(receiver);
     const pathLists = new PathLists({ tasks, tables, offers, views });
-    const isBusy = (): boolean => uplink.isBusy;
+    const isBusy = (): boolean => uplink.isBusy || tuning.isAlwaysBusy;
     const outbox = new Outbox({
       clock,
       tables,
