@@ -132,7 +132,7 @@ test.concurrent('Bash completes commands, flags and their choices', async () => 
 test.concurrent('a cold start warms up, and leaves no trace of it', async () => {
   const env = { HELIOSTAT_WARM_UP_SECONDS: '0.5' };
   const reflector = await startHeliostat('standalone', { env, config: { log: { level: 'debug' } } });
-  await expect.poll(() => reflector.logged('warmed up'), { timeout: 60_000 }).toHaveLength(1);
+  await eventually(() => reflector.logged('warmed up').length === 1);
   expect(reflector.logged('session established')).toEqual([]);
   expect(await reflector.metric('heliostat_updates_received_total')).toBe(0);
 });

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { parseSettings } from '../../services/settings/schema.ts';
 import { PretendCampus } from '../../services/warm-up/pretend-campus.ts';
 import { warmUp } from '../../services/warm-up/warm-up.ts';
+import { eventually } from '../support/eventually.ts';
 import { InMemoryReflector } from '../support/in-memory.ts';
 
 test.for([{}, { membership: 'inferred', mobility: 'assist', predict: true }])(
@@ -59,5 +60,5 @@ test('the port may open while warming up goes on', async () => {
   await warmUp({ settings: parseSettings({ warmUpSeconds: 0.001 }), log: logInto(lines) } as never, () => hasRealWork);
   expect(lines).toEqual([]);
   hasRealWork = true;
-  await expect.poll(() => lines, { timeout: 20_000 }).toEqual(['warmed up']);
+  await eventually(() => expect(lines).toEqual(['warmed up']));
 });
