@@ -129,10 +129,11 @@ test.concurrent('Bash completes commands, flags and their choices', async () => 
   expect(bash.lines).toEqual(['[disable]', '[import]', '[--wide]', '[down disabled]', '[]']);
 });
 
-test.concurrent('a cold start warms up, and leaves no trace of it', async () => {
-  const env = { HELIOSTAT_WARM_UP_SECONDS: '0.5' };
+test.concurrent('a cold start warms up before BGP opens, and leaves no trace of it', async () => {
+  const env = { HELIOSTAT_WARM_UP_SECONDS: '600' };
   const reflector = await startHeliostat('standalone', { env, config: { log: { level: 'debug' } } });
-  await eventually(() => reflector.logged('warmed up').length === 1);
+  const messages = reflector.log.map(({ msg }) => msg);
+  expect(messages.slice(0, messages.indexOf('listening'))).toContain('warmed up');
   expect(reflector.logged('session established')).toEqual([]);
   expect(await reflector.metric('heliostat_updates_received_total')).toBe(0);
 });
